@@ -8,21 +8,6 @@ from importlib import import_module
 from types import ModuleType
 
 from astercourse import datasets
-from astercourse.aster.data import AsterData
-from astercourse.aster.families import (
-    Bernoulli,
-    Multinomial,
-    NegativeBinomial,
-    NormalLocation,
-    NormalLocationScale,
-    Poisson,
-)
-from astercourse.aster.fit import aster, rao_test
-from astercourse.aster.graph import Graph, Node
-from astercourse.aster.landscapes import landscape
-from astercourse.aster.model import AsterModel
-from astercourse.aster.parameters import ParameterMap
-from astercourse.aster.truncated import TruncatedNegativeBinomial, TruncatedPoisson
 from astercourse.demography.dispersal import Dispersal
 from astercourse.demography.matrix import MatrixModel
 from astercourse.demography.priors import MatrixPosterior
@@ -30,13 +15,28 @@ from astercourse.demography.ricker import Ricker
 from astercourse.demography.stable_age import growth_rate
 from astercourse.demography.stages import StageCounts
 from astercourse.errors import DataError, DataWarning, FitWarning
+from astercourse.inference.custom.least_squares import least_squares
+from astercourse.inference.custom.likelihood import maximum_likelihood
 from astercourse.inference.delta import delta
 from astercourse.inference.estimate import Estimate
 from astercourse.inference.hypothesis import anova, wald_test
 from astercourse.inference.influence import case_deletion
-from astercourse.inference.least_squares import least_squares
-from astercourse.inference.likelihood import maximum_likelihood
 from astercourse.inference.resampling import bootstrap
+from astercourse.life_history.data.aster_data import AsterData
+from astercourse.life_history.fit import aster, rao_test
+from astercourse.life_history.graph.families import (
+    Bernoulli,
+    Multinomial,
+    NegativeBinomial,
+    NormalLocation,
+    NormalLocationScale,
+    Poisson,
+)
+from astercourse.life_history.graph.graph import Graph, Node
+from astercourse.life_history.graph.truncated import TruncatedNegativeBinomial, TruncatedPoisson
+from astercourse.life_history.landscapes import landscape
+from astercourse.life_history.model import AsterModel
+from astercourse.life_history.parameters import ParameterMap
 from astercourse.tables.read import read_table
 
 __version__ = "0.1.0"

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import sympy
 
-from astercourse.aster import families, truncated
-from astercourse.aster.graph import ROOT, Graph
 from astercourse.display import Report
 from astercourse.errors import DataError, listing
 from astercourse.inference.derivatives import USABLE, first_differences, second_differences
+from astercourse.life_history.graph import families, truncated
+from astercourse.life_history.graph.graph import ROOT, Graph
 
 __all__ = [
     "aster_transform",

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from astercourse.errors import DataError, listing
-from astercourse.inference.least_squares import LeastSquaresFit, least_squares
-from astercourse.inference.model import Starts, numbers, read_columns, require
+from astercourse.inference.custom.least_squares import LeastSquaresFit, least_squares
+from astercourse.inference.custom.model import Starts, numbers, read_columns, require
 
 KERNEL = ("k", "mu_d", "sigma_d")
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from astercourse.errors import DataError, check_choice
-from astercourse.inference.likelihood import LikelihoodFit, maximum_likelihood
-from astercourse.inference.model import Starts, Table, numbers, read_columns, require
+from astercourse.inference.custom.likelihood import LikelihoodFit, maximum_likelihood
+from astercourse.inference.custom.model import Starts, Table, numbers, read_columns, require
 
 NOISES = ("environmental", "demographic", "poisson")
 

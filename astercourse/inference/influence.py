@@ -21,7 +21,7 @@ def case_deletion(fit: Fit, *, progress: bool = True) -> CaseDeletion:
 
     Examples
     --------
-    >>> from astercourse.inference.least_squares import least_squares
+    >>> from astercourse.inference.custom.least_squares import least_squares
     >>> data = {"y": [4.0, 5.0, 6.0, 5.0, 15.0]}
     >>> fit = least_squares(lambda mean: mean, data, response="y", start={"mean": 0})
     >>> case_deletion(fit).change["mean"].round(2).tolist()

@@ -11,7 +11,7 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from astercourse.aster.graph import ROOT, Graph
+from astercourse.life_history.graph.graph import ROOT, Graph
 from astercourse.plots.style import COLORS, axes, plain
 
 MOST_DRAWN = 200

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from astercourse.aster.landscapes import Landscape
 from astercourse.errors import DataError, check_choice
+from astercourse.life_history.landscapes import Landscape
 from astercourse.plots.estimates import band
 from astercourse.plots.style import COLORS, axes, plain
 

@@ -1,0 +1,167 @@
+"""Nonlinear least squares, which is maximum likelihood with normal errors of one variance."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from astercourse.errors import DataError
+from astercourse.inference.custom.likelihood import LikelihoodFit
+from astercourse.inference.custom.model import Bounds, Model, Starts, Table, read_starts
+from astercourse.inference.custom.search import Minimum, Surface, central
+from astercourse.inference.estimate import Estimate
+
+
+def least_squares(
+    mean: Callable[..., Any],
+    data: Table,
+    *,
+    response: str,
+    start: Starts,
+    positive: Sequence[str] | str = (),
+    bounds: Bounds | None = None,
+    jacobian: Callable[..., Any] | None = None,
+    name: str | None = None,
+) -> LeastSquaresFit:
+    r"""Minimise :math:`\mathrm{SSE} = \sum_i (y_i - f_i(\theta))^2`.
+
+    With :math:`\hat\sigma^2 = \mathrm{SSE}/n`, the log likelihood is
+    :math:`-\frac{n}{2}(\log 2\pi\hat\sigma^2 + 1)`. AIC counts :math:`\sigma` as a parameter.
+
+    Parameters
+    ----------
+    mean
+        The function :math:`f`. Its arguments are named after parameters and columns of ``data``.
+    jacobian
+        A function like ``mean`` that returns a dict: for each parameter, the derivative of each
+        case's mean. It is checked numerically. By default, differences are used.
+    data, response, start, positive, bounds, name
+        As for :func:`maximum_likelihood`.
+
+    Examples
+    --------
+    >>> litter = {"day": [0, 10, 20, 40, 80], "mass": [10.1, 7.9, 6.9, 4.4, 2.1]}
+    >>> def decay(day, initial, rate):
+    ...     return initial * np.exp(-rate * day)
+    >>> fit = least_squares(decay, litter, response="mass", start={"initial": 9, "rate": 0.1})
+    >>> fit.params.round(3).to_dict()
+    {'initial': 9.982, 'rate': 0.02}
+    """
+    parameters, starts = read_starts(start, positive, bounds)
+    model = _Squares.of([mean, jacobian, None], data, parameters, response, name)
+    if len(model.cases) <= len(parameters.names):
+        raise DataError(
+            f"{len(model.cases)} cases cannot determine {len(parameters.names)} parameters and a "
+            "variance. Use more data or a simpler model."
+        )
+    return LeastSquaresFit._search(model, starts)
+
+
+class _Squares(Model):
+    """A model whose ``terms`` are means, with the variance of the errors maximised out."""
+
+    def terms(self, u: np.ndarray) -> np.ndarray:
+        means = np.asarray(self.function(self.columns, self.parameters.natural(u)), float)
+        return means if self.function.columns else np.full(len(self.cases), means)
+
+    @cached_property
+    def rounding(self) -> float:
+        """A variance that is mere rounding; it keeps the likelihood of an exact fit finite."""
+        return 1e-26 * np.mean(np.square(self.y, dtype=float)) + 1e-300
+
+    def variance(self, means: np.ndarray) -> float:
+        errors = self.y - means
+        return errors @ errors / len(errors) + self.rounding
+
+    def total(self, terms: np.ndarray) -> float:
+        return -len(terms) / 2 * (np.log(2 * np.pi * self.variance(terms)) + 1)
+
+    def surface(self) -> Surface:
+        def gradient(u: np.ndarray) -> np.ndarray:
+            means = self.terms(u)
+            return (means - self.y) @ self.jacobian(u) / self.variance(means)
+
+        def residuals(u: np.ndarray) -> np.ndarray:
+            try:
+                return self.terms(u) - self.y
+            except (ValueError, ArithmeticError):  # outside the function's domain
+                return np.full(len(self.y), np.inf)
+
+        surface = Surface(self.cost, self.parameters.bounded, residuals=residuals)
+        if self.derivative:
+            return replace(surface, gradient=gradient, jacobian=self.jacobian)
+        return surface
+
+
+class LeastSquaresFit(LikelihoodFit):
+    """The result of :func:`least_squares`. Its ``estimate`` uses the observed information."""
+
+    _model: _Squares
+
+    @property
+    def sse(self) -> float:
+        """The sum of squared residuals."""
+        return self._height(self._best)["sse"]
+
+    @property
+    def sigma(self) -> float:
+        r"""The standard deviation of the errors, by maximum likelihood: :math:`\sqrt{SSE/n}`."""
+        return float(np.sqrt(self._model.variance(self._means)))
+
+    @property
+    def n_params(self) -> int:
+        """The number of parameters, with ``sigma`` among them."""
+        return len(self._theta) + 1
+
+    @property
+    def gauss_newton(self) -> Estimate:
+        r"""The parameters with the covariance :math:`s^2 (\nabla f^T \nabla f)^{-1}`.
+
+        Here :math:`s^2 = SSE/(n - p)`. This is what R's ``nls`` and SciPy's ``curve_fit`` report.
+        """
+        root = self._best.root
+        with np.errstate(all="ignore"):
+            slopes = central(self._model.terms, self._best.point, root, 1e-4)
+        if not self.converged or not root.size:
+            return self.estimate
+        _, lengths, turn = np.linalg.svd(slopes, full_matrices=False)
+        s = np.sqrt(self.sse / (len(self.cases) - root.shape[1]))
+        return self._estimate(s * root @ turn.T / lengths)
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        if self.sigma**2 < 1e4 * self._model.rounding:
+            return (
+                "The model fits the data exactly, so there is no noise to estimate: the standard "
+                "errors and the log likelihood mean nothing.",
+            )
+        return super().problems
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _means(self) -> np.ndarray:
+        return self._model.terms(self._best.point)
+
+    @cached_property
+    def _distribution(self) -> Any:
+        from scipy import stats
+
+        return stats.norm(self._means, self.sigma)
+
+    @np.errstate(all="ignore")
+    def _height(self, found: Minimum) -> dict[str, float]:
+        return {"sse": float(np.sum((self._model.y - self._model.terms(found.point)) ** 2))}
+
+    @np.errstate(all="ignore")
+    def _llf_at(self, other: Self) -> float:
+        ratio = self._height(other._best)["sse"] / other.sigma**2
+        return -(len(self.cases) * np.log(2 * np.pi * other.sigma**2) + ratio) / 2
+
+    def _describe(self) -> tuple[str, dict[str, object], list[str]]:
+        _, facts, notes = super()._describe()
+        squares = {"Sum of squares": self.sse, "Residual standard deviation": self.sigma}
+        return f"Least-squares fit: {self._name}", facts | squares, notes

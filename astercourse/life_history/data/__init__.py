@@ -1,0 +1,1 @@
+"""Data on a graph."""

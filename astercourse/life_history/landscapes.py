@@ -1,0 +1,152 @@
+"""Expected fitness as a function of traits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from astercourse.display import Printable, Report
+from astercourse.errors import DataError, listing
+from astercourse.inference.estimate import Estimate
+from astercourse.life_history.fit import AsterFit
+from astercourse.life_history.prediction import node_weights
+
+MOST_POINTS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Landscape(Printable):
+    """An ``estimate`` of fitness at each point of a grid, and the ``observed`` traits."""
+
+    estimate: Estimate
+    observed: pd.DataFrame
+
+    @property
+    def value(self) -> Any:
+        """Expected fitness: for two traits a frame, with the first down its rows."""
+        return self._table(self.estimate.value)
+
+    @property
+    def se(self) -> Any:
+        """Its standard errors, in the same shape."""
+        return self._table(self.estimate.se)
+
+    @property
+    def peak(self) -> pd.Series:
+        """The traits at the grid's highest point, with the ``value`` and ``se`` there."""
+        value = self.estimate.value
+        if value.isna().any():
+            raise DataError("Part of this landscape is not estimable, so its peak is unknown.")
+        top = self.estimate[value.index[[value.argmax()]]]
+        traits = top._index.to_frame().iloc[0].to_dict()
+        return pd.Series({**traits, "value": top.value.iloc[0], "se": top.se.iloc[0]}, name="peak")
+
+    def summary(self) -> Report:
+        """The grid's size and its peak, as text or HTML."""
+        traits = listing(self.observed.columns)
+        title = f"Fitness landscape over {traits}, {len(self.estimate):,} points"
+        if self.estimate.value.isna().any():
+            return Report(title, ["Warning: part of it is not estimable."])
+        return Report(title, table=self.peak.to_frame().T)
+
+    @staticmethod
+    def _table(values: pd.Series) -> Any:
+        return values.unstack() if values.index.nlevels == 2 else values
+
+
+def landscape(
+    fit: AsterFit,
+    nodes: str | Sequence[str] | Mapping[str, float],
+    grid: Mapping[str, ArrayLike],
+    *,
+    at: Mapping[str, Any] | None = None,
+    discount: float | Estimate | None = None,
+    age: str = "age",
+    relative: bool = False,
+) -> Landscape:
+    r"""Expected fitness :math:`\sum_j \mu_j(z)\,\lambda^{-a_j}` over a grid of traits :math:`z`.
+
+    Parameters
+    ----------
+    fit
+        An aster fit.
+    nodes
+        The nodes that make up fitness, as for ``total``.
+    grid
+        For each trait, its values, or the number of points to spread over its observed range.
+    at
+        A value for every other covariate that the model needs.
+    discount
+        The growth rate :math:`\lambda` (not its log), to weight early offspring above late ones.
+        An ``Estimate`` from the same fit adds its own uncertainty. By default, no discounting.
+    age
+        The fact that gives each node's age :math:`a_j`.
+    relative
+        Divide by the mean of the same quantity over the fitted individuals who have these nodes.
+    """
+    data, at = fit.data, dict(at or {})
+    weights = node_weights(data, nodes)
+    eligible = data._present[weights != 0].any(axis=0) & (data._roots > 0)
+    if not isinstance(grid, Mapping) or {"value", "se"} & set(grid):
+        raise DataError("grid must map traits (not called value or se) to their values: {'x': 50}.")
+    if several := [name for name, value in at.items() if np.ndim(value)]:
+        raise DataError(f"at= takes one value for {listing(several)}; put several in the grid.")
+    for trait in grid:
+        if not data._column(trait).of_individuals or trait in at:
+            raise DataError(f"{trait!r} must have one value per individual, and not be in at= too.")
+    observed = data.to_wide().loc[eligible, list(grid)]
+    axes = {trait: _axis(observed[trait], values) for trait, values in grid.items()}
+    if not axes or math.prod(map(len, axes.values())) > MOST_POINTS:
+        raise DataError(f"The grid needs at least one trait and at most {MOST_POINTS:,} points.")
+    index = pd.MultiIndex.from_product(axes.values(), names=list(axes))
+    used = fit.model._design.reads
+    if lacking := [k for k in used if k in data._covariates() and k not in {*grid, *at}]:
+        raise DataError(f"The model also uses {listing(lacking)}; give a value for each in at=.")
+
+    names, rate = data.graph.names, 1.0 if discount is None else float(discount)
+    if not 0 < rate < np.inf:
+        raise DataError(f"discount is the growth rate lambda, which is positive; got {rate}.")
+    ages = np.zeros(len(names))
+    if discount is not None:
+        ages = np.where(weights != 0, data._column(age).values[:, 0], 0)
+        if (
+            data._column(age).values.shape[1] > 1
+            or data._column(age).levels
+            or np.isnan(ages).any()
+        ):
+            raise DataError(f"To discount, give each fitness node a numeric fact {age!r}.")
+
+    def fitness(newdata: Any) -> Estimate:
+        total = fit.total(dict(zip(names, weights * rate**-ages, strict=True)), newdata)
+        if not isinstance(discount, Estimate):
+            return total
+        slopes = dict(zip(names, -ages * weights * rate ** (-ages - 1), strict=True))
+        return total + (discount - rate) * fit.total(slopes, newdata).value
+
+    points = fit.model._others(index.to_frame(index=False).assign(**at))
+    surface = fitness(points)
+    if relative:  # per unit of the root, on both sides
+        surface = surface / points._roots / (fitness(None).sum() / data._roots[eligible].sum())
+    return Landscape(
+        surface.rename(index if len(axes) > 1 else index.get_level_values(0)), observed
+    )
+
+
+def _axis(observed: pd.Series, values: Any) -> np.ndarray:
+    if (
+        isinstance(values, int | np.integer)
+        and observed.dtype != "category"
+        and 1 < values <= MOST_POINTS
+    ):
+        return np.linspace(observed.min(), observed.max(), values)
+    if np.ndim(values) != 1:
+        raise DataError(
+            f"Give {observed.name!r} a list of values or a number of points, or use at=."
+        )
+    return np.unique(values)
