@@ -1,1 +1,55 @@
-"""Aster models: life histories as graphs of conditional exponential families."""
+"""Aster models: life histories as graphs of conditional exponential families.
+
+Four inner packages do the groundwork, and each says how to read it:
+
+- ``graph``: the nodes, the arrows and the families that they carry.
+- ``data``: a table, checked and laid out on a graph.
+- ``formula``: from a formula and those data to a model matrix.
+- ``engine``: the likelihood and its maximum, on plain arrays.
+
+Then read ``model``, which joins them, and ``fit``, which has ``aster``. A fit passes its longer
+answers on to ``prediction``, ``residuals``, ``nesting`` and ``health``. ``landscapes`` and
+``parameters`` are built on fits.
+"""
+
+from astercourse.life_history.data import AsterData
+from astercourse.life_history.fit import AsterFit, aster
+from astercourse.life_history.graph import (
+    ROOT,
+    Bernoulli,
+    Family,
+    Graph,
+    Multinomial,
+    NegativeBinomial,
+    Node,
+    NormalLocation,
+    NormalLocationScale,
+    Poisson,
+    TruncatedNegativeBinomial,
+    TruncatedPoisson,
+)
+from astercourse.life_history.landscapes import Landscape, landscape
+from astercourse.life_history.model import AsterModel
+from astercourse.life_history.parameters import ParameterMap
+
+__all__ = [
+    "ROOT",
+    "AsterData",
+    "AsterFit",
+    "AsterModel",
+    "Bernoulli",
+    "Family",
+    "Graph",
+    "Landscape",
+    "Multinomial",
+    "NegativeBinomial",
+    "Node",
+    "NormalLocation",
+    "NormalLocationScale",
+    "ParameterMap",
+    "Poisson",
+    "TruncatedNegativeBinomial",
+    "TruncatedPoisson",
+    "aster",
+    "landscape",
+]

@@ -1,1 +1,5 @@
 """Data on a graph."""
+
+from astercourse.life_history.data.aster_data import AsterData
+
+__all__ = ["AsterData"]

@@ -1,1 +1,35 @@
-"""Graphs and families."""
+"""The graph of a life history, and the exponential families that its arrows carry.
+
+Read ``graph`` (nodes and arrows), then ``family`` (what every family supplies, and how to add one),
+then the families themselves: ``families``, ``truncated`` and ``dependence_groups``.
+"""
+
+from astercourse.life_history.graph.families import (
+    Bernoulli,
+    Family,
+    Moments,
+    Multinomial,
+    NegativeBinomial,
+    NormalLocation,
+    NormalLocationScale,
+    Poisson,
+)
+from astercourse.life_history.graph.graph import ROOT, Graph, Group, Node
+from astercourse.life_history.graph.truncated import TruncatedNegativeBinomial, TruncatedPoisson
+
+__all__ = [
+    "ROOT",
+    "Bernoulli",
+    "Family",
+    "Graph",
+    "Group",
+    "Moments",
+    "Multinomial",
+    "NegativeBinomial",
+    "Node",
+    "NormalLocation",
+    "NormalLocationScale",
+    "Poisson",
+    "TruncatedNegativeBinomial",
+    "TruncatedPoisson",
+]
