@@ -9,7 +9,7 @@ Four inner packages do the groundwork, and each says how to read it:
 
 Then read ``model``, which joins them, and ``fit``, which has ``aster``. A fit passes its longer
 answers on to ``prediction``, ``residuals``, ``nesting`` and ``health``. ``landscapes`` and
-``parameters`` are built on fits.
+``parameters`` are built on fits, and ``arguments`` checks the parameter values that users give.
 """
 
 from astercourse.life_history.data import AsterData

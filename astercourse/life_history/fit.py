@@ -11,16 +11,12 @@ import numpy as np
 import pandas as pd
 
 from astercourse.errors import DataError, check_choice
-from astercourse.inference.estimate import Estimate, Source
-from astercourse.inference.fit import Fit, Seed
-from astercourse.inference.hypothesis import ChiSquareTest, require_converged
-from astercourse.life_history import health as explain
-from astercourse.life_history import nesting, prediction, residuals
-from astercourse.life_history.data.aster_data import AsterData
-from astercourse.life_history.engine import sweeps
-from astercourse.life_history.engine.likelihood import Likelihood, Predictor
-from astercourse.life_history.engine.solution import Solution, solve
-from astercourse.life_history.model import AsterModel, Origin, checked
+from astercourse.inference import Estimate, Fit, FittedParameters, Seed
+from astercourse.life_history import health, nesting, prediction, residuals
+from astercourse.life_history.arguments import check_theta
+from astercourse.life_history.data import AsterData, Layout
+from astercourse.life_history.engine import CHAIN, Predictor, Solution, solve
+from astercourse.life_history.model import AsterModel, Origin
 
 
 def aster(
@@ -55,7 +51,7 @@ def aster(
     id
     0      3.000  1.225
     """
-    return AsterFit(AsterModel(formula, data, kind, origin))._warned()
+    return AsterFit(AsterModel(formula, data, kind, origin)).warn_of_problems()
 
 
 class AsterFit(Fit):
@@ -69,7 +65,7 @@ class AsterFit(Fit):
 
     def __init__(self, model: AsterModel, near: Solution | None = None) -> None:
         self.model = model
-        self._solution = solve(model._predictor, model.data._responses, near)
+        self.solution = solve(model.likelihood(), near)
 
     @property
     def data(self) -> AsterData:
@@ -80,7 +76,7 @@ class AsterFit(Fit):
     def estimate(self) -> Estimate:
         """The coefficients, with inverse expected Fisher information as their covariance."""
         names = self.model.names
-        return self._estimate(self._solution.beta, names, np.eye(len(names)))
+        return self._estimate(self.solution.beta, names, np.eye(len(names)))
 
     @property
     def n_params(self) -> int:
@@ -90,7 +86,7 @@ class AsterFit(Fit):
     @property
     def deviance(self) -> float:
         """R's deviance: minus twice the log likelihood without its base measure."""
-        return -2 * self._solution.summit.point.value
+        return -2 * self.solution.newton.point.value
 
     @property
     def llf(self) -> float:
@@ -100,31 +96,30 @@ class AsterFit(Fit):
     @property
     def converged(self) -> bool:
         """Whether Newton's method reached the maximum, or that of the limiting model."""
-        return self._solution.summit.converged
+        return self.solution.newton.converged
 
     @property
     def mle_exists(self) -> bool:
         """Whether the likelihood has a maximum, as decided by a linear programme."""
-        return not self._solution.directions
+        return not self.solution.directions
 
     @property
     def at_bound(self) -> pd.Series:
         """The conditional means that the limiting model fixes at a bound; empty with an MLE."""
-        fixed = pd.Series(
-            self._solution.likelihood.predictor.fixed[self.data._order], self.data._index
-        )
-        return fixed[self._solution.at_bound[self.data._order]].rename("xi")
+        layout = self.data.layout
+        fixed = self.solution.likelihood.predictor.fixed[layout.order]
+        return pd.Series(fixed, layout.index, name="xi")[self.solution.at_bound[layout.order]]
 
     @property
     def recession(self) -> pd.DataFrame:
         """Directions in which the likelihood rises for ever: one column for each limit taken."""
-        directions = np.reshape(self._solution.directions, (-1, self.n_params))
-        return pd.DataFrame(directions.T + 0.0, self.model.names)
+        directions = np.reshape(self.solution.directions, (-1, self.n_params))
+        return pd.DataFrame(directions.T + 0.0, self.model.names)  # adding 0 turns -0.0 into 0.0
 
     @cached_property
     def problems(self) -> tuple[str, ...]:
         """Each reason not to take the fit at face value; empty for a healthy fit."""
-        return explain.problems(self.model, self._solution)
+        return health.problems(self.model, self.solution)
 
     @property
     def cases(self) -> pd.Index:
@@ -140,13 +135,10 @@ class AsterFit(Fit):
         unless ``newdata`` has the column that held them. By default, the fitted individuals in
         their own order. The result's labels are ``(id, varb)``.
         """
-        check_choice("parameter", parameter, sweeps.CHAIN)
-        data, predictor = self._individuals(newdata)
-        value, tangent = prediction.saturated(predictor, self._solution.beta, parameter)
-        nodes, individuals = data._order
-        return self._estimate(
-            value[nodes, individuals], data._index, tangent[:, nodes, individuals].T
-        )
+        check_choice("parameter", parameter, CHAIN)
+        layout, predictor = self._individuals(newdata)
+        value, tangent = prediction.value_and_tangent(predictor, self.solution.beta, parameter)
+        return self._estimate(value[layout.order], layout.index, tangent[:, *layout.order].T)
 
     def total(
         self,
@@ -171,16 +163,17 @@ class AsterFit(Fit):
         average
             Divide each sum by the number of individuals in its group.
         """
-        data, predictor = self._individuals(newdata)
-        value, tangent = prediction.saturated(predictor, self._solution.beta, "mu")
-        sums = prediction.Sums(data, prediction.node_weights(self.data, nodes), by, average)
-        jacobian = np.reshape([sums(row) for row in tangent], (len(tangent), len(sums.index)))
-        return self._estimate(sums(value), sums.index, jacobian.T)
+        layout, predictor = self._individuals(newdata)
+        mu, tangent = prediction.value_and_tangent(predictor, self.solution.beta, "mu")
+        weights = prediction.node_weights(self.data.layout, nodes)
+        sums = prediction.sums_by(layout, weights, by, average)
+        jacobian = np.reshape([sums(row) for row in tangent], (len(tangent), len(sums.labels))).T
+        return self._estimate(sums(mu), sums.labels, jacobian)
 
     @property
     def fittedvalues(self) -> pd.Series:
         """Each response's mean given its predecessor, wherever that leaves it uncertain."""
-        return residuals.table(self.data, self._solution)["mean"].rename("fitted")
+        return residuals.fitted_values(self.data.layout, self.solution)
 
     def residuals(self, kind: str = "raw", *, rng: Seed = None) -> pd.Series:
         """Residuals of each response given its predecessor, wherever that leaves it uncertain.
@@ -188,121 +181,140 @@ class AsterFit(Fit):
         ``kind`` is ``"raw"``, ``"standardized"`` or ``"quantile"``; the last are randomized, and
         standard normal under the model.
         """
-        return residuals.residuals(self.data, self._solution, kind, rng)
+        return residuals.residuals(self.data.layout, self.solution, kind, rng)
 
     def simulate(self, newdata: Any = None, *, rng: Seed = None) -> AsterData:
         """Responses drawn from the fit, for the same individuals or for ``newdata``."""
-        data, predictor = self._individuals(newdata)
-        solution = self._solution
-        found = (
-            solution.fitted_sweep if newdata is None else predictor.pruned().sweep(solution.beta)
-        )
-        if solution.rank.null.size:
+        layout, predictor = self._individuals(newdata)
+        if newdata is None:
+            sweep = self.solution.fitted_sweep
+        else:
+            sweep = predictor.pruned().sweep(self.solution.beta)
+        if not self.solution.all_estimable:
             xi = self.predict(newdata, "xi").value
-            reached = sweeps.reachable(data.graph, predictor.fixed, data._root)[data._order]
-            if len(unknown := xi.index[xi.isna() & reached]):
+            undetermined = xi.index[xi.isna() & predictor.reachable[layout.order]]
+            if len(undetermined):
+                individual, node = undetermined[0]
                 raise DataError(
-                    f"The fit does not determine node {unknown[0][1]!r} of individual "
-                    f"{unknown[0][0]}, so it cannot be simulated. Use a smaller model."
+                    f"The fit does not determine node {node!r} of individual "
+                    f"{individual}, so it cannot be simulated. Use a smaller model."
                 )
-        generator = np.random.default_rng(rng)
-        return replace(
-            data, _y=sweeps.simulate(checked(found, data), predictor.fixed, data._root, generator)
-        )
+        check_theta(sweep, layout)
+        y = sweep.simulate(predictor.fixed, layout.root, np.random.default_rng(rng))
+        return AsterData(layout, y)
 
-    def _refit(self, data: AsterData) -> AsterFit:
+    # What the tests, the bootstrap and case deletion ask of any fit.
+
+    def refit_quietly(self, data: AsterData) -> AsterFit:
+        """The same model for other data, starting from this MLE if it exists.
+
+        :meta private:
+        """
         if not isinstance(data, AsterData):
             raise DataError(f"refit needs AsterData, got {type(data).__name__}.")
-        return AsterFit(self.model._on(data), self._solution if self.mle_exists else None)
+        return AsterFit(self.model.with_data(data), self.solution if self.mle_exists else None)
 
-    @cached_property
-    def _source(self) -> Source:
-        return Source(self.model.names, self._solution.covariance_root)
+    def without_case(self, position: int) -> AsterFit:
+        """The fit to all individuals but one.
 
-    @cached_property
-    def _log_base(self) -> float:
-        y, sizes = self.data._responses, self._solution.likelihood.sizes
-        total = 0.0
-        for rows, _, family in self.data.graph._groups:
-            at = (sizes[rows.start] > 0) & self.data._present[rows.start]
-            with np.errstate(all="ignore"):
-                total += family._log_base(y[rows][:, at], sizes[rows.start, at]).sum()
-        return float(total)
+        :meta private:
+        """
+        keep = np.arange(len(self.data)) != position
+        rest = AsterData(self.data.layout.take(keep), self.data.responses()[:, keep])
+        return self.refit_quietly(rest)
 
-    def _estimate(self, value: np.ndarray, index: pd.Index, jacobian: np.ndarray) -> Estimate:
-        value = np.where(self._solution.estimable(jacobian), value, np.nan)
-        return Estimate._of(value, index, jacobian, self._source)
+    def llf_at(self, other: AsterFit) -> float:
+        """The log likelihood of these data under another fit, which may be a limiting model.
 
-    def _individuals(self, newdata: Any) -> tuple[AsterData, Predictor]:
-        if newdata is None:
-            return self.data, self._solution.fitted
-        data = self.model._others(newdata)
-        predictor = self._solution.limit(self.model._predictor_for(data))
-        if not self._solution.rank.null.size:
-            checked(predictor.sweep(self._solution.beta), data)
-        return data, predictor
-
-    def _without(self, position: int) -> AsterFit:
-        return self._refit(self.data._take(np.arange(len(self.data)) != position))
-
-    def _llf_at(self, other: AsterFit) -> float:
-        theirs, ours = other._solution, self._solution
-        reached = ours.likelihood.sizes > 0 if self.model._predictor.conditional else True
-        predictor = theirs.limit(self.model._predictor).pruned(reached)
-        y, sizes = self.data._responses, ours.likelihood.sizes
-        if (self.data._present & ~np.isnan(predictor.fixed) & (y != predictor.fixed * sizes)).any():
+        :meta private:
+        """
+        theirs = other.solution
+        limit = theirs.limit(self.model.predictor)
+        likelihood = replace(self.model.likelihood(), predictor=limit).pruned()
+        predictor = likelihood.predictor
+        certain = self.data.layout.present & ~predictor.free
+        if (certain & (likelihood.y != predictor.fixed * likelihood.sizes)).any():
             return -np.inf  # their limiting model calls these data impossible
-        if theirs.rank.null.size and not theirs.estimable(predictor.geometry).all():
+        if not theirs.all_estimable and not theirs.estimable(predictor.matrix_factor).all():
             return np.nan
-        return self._log_base + Likelihood(predictor, y).at(theirs.beta).value
+        return self._log_base + likelihood.at(theirs.beta).value
 
-    def _extra_df(self, bigger: AsterFit) -> int:
-        return nesting.extra_columns(self.model, self._solution, bigger.model)[1]
+    def extra_df(self, bigger: AsterFit) -> int:
+        """The degrees of freedom of a likelihood ratio test.
 
-    def _restrictions(self, formula: str) -> Estimate:
-        if self._solution.rank.null.size:
+        :meta private:
+        """
+        return nesting.extra_df(self.model, self.solution, bigger.model)
+
+    def score_statistic(self, bigger: str) -> tuple[float, int]:
+        """Rao's statistic against a bigger formula, and its degrees of freedom.
+
+        :meta private:
+        """
+        return nesting.score_statistic(self.model, self.solution, self.model.with_formula(bigger))
+
+    def restrictions(self, formula: str) -> Estimate:
+        """The combinations of the coefficients that are 0 under a smaller formula.
+
+        :meta private:
+        """
+        if not self.solution.all_estimable:
             raise DataError("A Wald test needs every coefficient. Use anova or rao_test.")
-        weights, target = nesting.restrictions(
-            self._variant(formula), self.model, self._source.root
-        )
+        smaller = self.model.with_formula(formula)
+        weights, target = nesting.restrictions(smaller, self.model, self.solution.covariance_factor)
         return weights @ self.estimate - target
 
-    def _variant(self, formula: str) -> AsterModel:
-        return AsterModel(formula, self.data, self.model.kind, self.model._origin)
-
     @property
-    def _name(self) -> str:
+    def model_name(self) -> str:
+        """The formula.
+
+        :meta private:
+        """
         return self.model.formula
 
-    def _describe(self) -> tuple[str, dict[str, object], list[str]]:
+    def summary_parts(self) -> tuple[str, dict[str, object], list[str]]:
+        """The summary's title, facts and footnotes.
+
+        :meta private:
+        """
         facts: dict[str, object] = {
             "Formula": self.model.formula,
-            "Data": self.data._size,
+            "Data": self.data.layout.describe_size(),
             "Parameters": self.n_params,
             "Deviance": f"{self.deviance:.3f}",
             "Log likelihood": f"{self.llf:.3f}",
             "AIC": f"{self.aic:.3f}",
         }
         title = f"{self.model.kind.capitalize()} aster model"
-        return title, facts, explain.notes(self.model, self._solution)
+        return title, facts, health.notes(self.model, self.solution)
 
+    @cached_property
+    def _parameters(self) -> FittedParameters:
+        """One object for all of this fit's estimates, which is how they can be combined."""
+        return FittedParameters(self.model.names, self.solution.covariance_factor)
 
-def rao_test(fit: AsterFit, bigger: str) -> ChiSquareTest:
-    r"""Rao's score test of a fit against a bigger formula, which is not fitted.
+    @cached_property
+    def _log_base(self) -> float:
+        """The part of the log likelihood that the deviance leaves out."""
+        y = self.data.responses()
+        sizes = self.solution.likelihood.sizes
+        total = 0.0
+        for rows, _, family in self.data.graph.groups:
+            drawn = (sizes[rows.start] > 0) & self.data.layout.present[rows.start]
+            with np.errstate(all="ignore"):
+                total += family.log_base(y[rows][:, drawn], sizes[rows.start, drawn]).sum()
+        return float(total)
 
-    The statistic is :math:`s^T I^{-1} s`, from the bigger model's score and Fisher information at
-    the smaller one's estimate. The degrees of freedom are the difference in rank.
+    def _estimate(self, values: np.ndarray, labels: pd.Index, jacobian: np.ndarray) -> Estimate:
+        values = np.where(self.solution.estimable(jacobian), values, np.nan)
+        return Estimate.from_parts(values, labels, jacobian, self._parameters)
 
-    >>> from astercourse import Graph, Node, Poisson
-    >>> counts = pd.DataFrame({"eggs": [3, 5, 9, 7], "site": list("aabb")})
-    >>> data = AsterData.from_wide(counts, Graph([Node("eggs", Poisson())]))
-    >>> rao_test(aster("resp ~ 1", data), "resp ~ site")
-              statistic df  pvalue
-    Rao test      2.667  1  0.1025
-    """
-    if not isinstance(fit, AsterFit):
-        raise DataError(f"rao_test needs an aster fit, got {type(fit).__name__}.")
-    require_converged(fit)
-    return ChiSquareTest(
-        "Rao test", *nesting.score_statistic(fit.model, fit._solution, fit._variant(bigger))
-    )
+    def _individuals(self, newdata: Any) -> tuple[Layout, Predictor]:
+        """The fitted individuals or new ones, and this fit's model for them."""
+        if newdata is None:
+            return self.data.layout, self.solution.fitted
+        layout = self.model.lay_out(newdata).layout
+        predictor = self.solution.limit(self.model.predictor_for(layout))
+        if self.solution.all_estimable:
+            check_theta(predictor.sweep(self.solution.beta), layout)
+        return layout, predictor

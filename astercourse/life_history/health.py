@@ -8,115 +8,143 @@ import numpy as np
 import pandas as pd
 
 from astercourse.errors import label, listing
-from astercourse.life_history.engine.solution import Solution
-from astercourse.life_history.graph.families import Multinomial
-from astercourse.life_history.graph.graph import ROOT
+from astercourse.life_history.engine import Solution
+from astercourse.life_history.graph import ROOT
 from astercourse.life_history.model import AsterModel
 
+# These keep a message short enough to read.
 MOST_CAUSES = 6
+MOST_GROUPS = 4
+MOST_COVARIATES = 3  # in the description of one group
+MOST_ALIASED = 30
+MOST_DISCRETE_VALUES = 12  # a number with more is described by a range, and not value by value
 
 
 def problems(model: AsterModel, solution: Solution) -> tuple[str, ...]:
     """Each reason not to take a fit at face value."""
-    found = []
-    unknown = listing(model.names[~solution.estimable(np.eye(len(model.names)))])
-    if not solution.summit.converged:
-        found.append(
+    messages = []
+    not_estimable = listing(model.names[~solution.estimable(np.eye(len(model.names)))])
+    if not solution.newton.converged:
+        messages.append(
             "The fit did not converge, and none of its numbers can be trusted. Check the graph's "
             "families, centre covariates that are far from 0, or try a smaller model."
         )
     if solution.directions:
-        found.append(
+        messages.append(
             f"The MLE does not exist: {_causes(model, solution)}. The likelihood keeps rising as "
             "that becomes certain, so this fit is the limiting model. Not estimable: "
-            f"{unknown}. Pool groups or drop terms, or report only what is estimable."
+            f"{not_estimable}. Pool groups or drop terms, or report only what is estimable."
         )
-    elif unknown:
-        found.append(
-            f"The data say nothing about {unknown}: no individual reached the nodes that would "
-            "tell. Drop those terms, or report only what is estimable."
+    elif not_estimable:
+        messages.append(
+            f"The data say nothing about {not_estimable}: no individual reached the nodes that "
+            "would tell. Drop those terms, or report only what is estimable."
         )
-    if model.kind == "conditional" and not unknown:
+    if model.kind == "conditional" and not not_estimable:
         invalid = ~np.isfinite(solution.fitted.sweep(solution.beta).cumulant)
         if invalid.any():
-            nodes = listing(np.array(model.data.graph.names)[invalid.any(axis=1)])
-            found.append(
+            nodes = listing(model.data.graph.names_at(invalid.any(axis=1)))
+            messages.append(
                 f"Theta is outside its space at {nodes} for individual(s) "
                 f"{listing(model.data.ids[invalid.any(axis=0)])}, who never reached there, so "
                 "their means are undefined. Use a smaller or an unconditional model."
             )
-    return tuple(found)
+    return tuple(messages)
 
 
 def notes(model: AsterModel, solution: Solution) -> list[str]:
     """What a summary should add below its table."""
-    found = []
-    if lacking := int((~model.data._present).any(axis=0).sum()):
-        found.append(f"{lacking:,} individuals lack part of the graph.")
-    roots = model.data._root[model.data._present & (model.data.graph._pred == ROOT)[:, None]]
+    layout = model.data.layout
+    messages = []
+    lacking = (~layout.present).any(axis=0).sum()
+    if lacking:
+        messages.append(f"{lacking:,} individuals lack part of the graph.")
+    roots = layout.root[layout.present & (layout.graph.pred == ROOT)[:, None]]
     if (roots != 1).any():
         span = " to ".join(map(label, np.unique([roots.min(), roots.max()])))
-        found.append(f"The roots, which are the sample sizes of the first nodes, are {span}.")
+        messages.append(f"The roots, which are the sample sizes of the first nodes, are {span}.")
     if model.aliased:
-        multinomial = any(isinstance(node.family, Multinomial) for node in model.data.graph.nodes)
-        why = ", or because a multinomial's fates sum to their predecessor"
-        found.append(
-            f"Dropped as aliased with earlier columns{why * multinomial}: "
-            f"{listing(model.aliased, most=30)}."
-        )
+        why = "as aliased with earlier columns"
+        if any(node.family.sums_to_one for node in layout.graph.nodes):
+            why += ", or because a multinomial's fates sum to their predecessor"
+        messages.append(f"Dropped {why}: {listing(model.aliased, most=MOST_ALIASED)}.")
     if not solution.uses_expected_information:
-        found.append("Standard errors use observed information: the expected is not determined.")
-    return found
+        messages.append("Standard errors use observed information: the expected is not determined.")
+    return messages
 
 
 def _causes(model: AsterModel, solution: Solution) -> str:
-    graph, fixed = model.data.graph, solution.likelihood.predictor.fixed
-    causes: dict[tuple[str, str], list[str]] = {}
+    """Which nodes the limit fixes, at what, and for whom."""
+    graph = model.data.graph
+    fixed = solution.likelihood.predictor.fixed
+    nodes_by_cause: dict[tuple[str, str], list[str]] = {}
     for j in np.flatnonzero(solution.at_bound.any(axis=1)):
-        before = "the root" if graph._pred[j] == ROOT else graph.names[graph._pred[j]]
-        for value in np.unique(fixed[j, solution.at_bound[j]]):
-            state = (
-                "0" if value == 0 else f"equal to {f'{value:g} times ' * int(value > 1)}{before}"
-            )
-            who = _who(
-                model,
-                solution.at_bound[j] & (fixed[j] == value),
-                np.isnan(fixed[j]) | solution.at_bound[j],
-            )
-            causes.setdefault((state, who), []).append(graph.names[j])
-    texts = [
-        f"{listing(nodes)} {'are' if len(nodes) > 1 else 'is'} {state} for {who}"
-        for (state, who), nodes in causes.items()
-    ]
-    more = [f"{len(texts) - MOST_CAUSES} more such (see at_bound)"] * (len(texts) > MOST_CAUSES)
-    return "; ".join(texts[:MOST_CAUSES] + more)
+        at_bound = solution.at_bound[j]
+        predecessor = "the root" if graph.pred[j] == ROOT else graph.names[graph.pred[j]]
+        for bound in np.unique(fixed[j, at_bound]):
+            who = _who(model, at_bound & (fixed[j] == bound), among=at_bound | np.isnan(fixed[j]))
+            cause = (_multiple_of(predecessor, bound), who)
+            nodes_by_cause.setdefault(cause, []).append(graph.names[j])
+    texts = []
+    for (state, who), nodes in nodes_by_cause.items():
+        verb = "are" if len(nodes) > 1 else "is"
+        texts.append(f"{listing(nodes)} {verb} {state} for {who}")
+    return "; ".join(_cut_short(texts, MOST_CAUSES, "more such (see at_bound)"))
+
+
+def _multiple_of(predecessor: str, multiple: float) -> str:
+    if multiple == 0:
+        return "0"
+    if multiple == 1:
+        return f"equal to {predecessor}"
+    return f"equal to {multiple:g} times {predecessor}"
 
 
 def _who(model: AsterModel, chosen: np.ndarray, among: np.ndarray) -> str:
     """Describe some individuals by the fewest of the formula's covariates that single them out."""
-    data, count = model.data, int(chosen.sum())
+    data = model.data
+    count = int(chosen.sum())
     if count == len(data):
         return f"all {count:,} individuals"
     everyone = f"all {count:,} individuals" if count > 1 else "the one individual"
     if count == among.sum():
         return f"{everyone} that could have it"
-    used = model._design.reads
-    wide = data.to_wide()[among]
-    covariates, inside = wide[[name for name in used if name in data._covariates()]], chosen[among]
-    discrete = [k for k, v in covariates.items() if v.nunique() <= 12 or v.dtype == "category"]
-    for size in (1, 2, 3):
-        for names in combinations(discrete, size):
+    used = [name for name in model.design.reads if name in data.layout.covariates()]
+    covariates = data.to_wide().loc[among, used]
+    rule = _by_levels(covariates, chosen[among]) or _by_threshold(covariates, chosen[among])
+    return f"{everyone} with {rule}" if rule else f"individual(s) {listing(data.ids[chosen])}"
+
+
+def _by_levels(covariates: pd.DataFrame, chosen: np.ndarray) -> str | None:
+    """Such as "site = ridge and year = 2", if some combinations of levels hold only the chosen."""
+    discrete = [
+        name
+        for name, values in covariates.items()
+        if values.nunique() <= MOST_DISCRETE_VALUES or values.dtype == "category"
+    ]
+    for count in range(1, MOST_COVARIATES + 1):
+        for names in combinations(discrete, count):
             cells = pd.MultiIndex.from_frame(covariates[list(names)])
-            if not cells[~inside].isin(picked := cells[inside].unique()).any():
-                texts = [
-                    " and ".join(f"{k} = {label(v)}" for k, v in zip(names, cell, strict=True))
-                    for cell in picked.sort_values()
-                ]
-                rest = [f"{len(texts) - 4} more such groups"] * (len(texts) > 4)
-                return f"{everyone} with {', or '.join(texts[:4] + rest)}"
+            chosen_cells = cells[chosen].unique()
+            if cells[~chosen].isin(chosen_cells).any():
+                continue
+            texts = []
+            for cell in chosen_cells.sort_values():
+                pairs = zip(names, cell, strict=True)
+                texts.append(" and ".join(f"{name} = {label(value)}" for name, value in pairs))
+            return ", or ".join(_cut_short(texts, MOST_GROUPS, "more such groups"))
+    return None
+
+
+def _by_threshold(covariates: pd.DataFrame, chosen: np.ndarray) -> str | None:
+    """Such as "height up to 12", if the chosen are at one end of a numeric covariate."""
     for name, values in covariates.select_dtypes("number").items():
-        if values[inside].max() < values[~inside].min():
-            return f"{everyone} with {name} up to {values[inside].max():.6g}"
-        if values[inside].min() > values[~inside].max():
-            return f"{everyone} with {name} from {values[inside].min():.6g} up"
-    return f"individual(s) {listing(data.ids[chosen])}"
+        if values[chosen].max() < values[~chosen].min():
+            return f"{name} up to {values[chosen].max():.6g}"
+        if values[chosen].min() > values[~chosen].max():
+            return f"{name} from {values[chosen].min():.6g} up"
+    return None
+
+
+def _cut_short(texts: list[str], most: int, rest: str) -> list[str]:
+    return texts if len(texts) <= most else [*texts[:most], f"{len(texts) - most} {rest}"]

@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 
 from astercourse.display import Printable, Report
 from astercourse.errors import DataError, listing
-from astercourse.inference.estimate import Estimate
+from astercourse.inference import Estimate
+from astercourse.life_history.data import Layout
 from astercourse.life_history.fit import AsterFit
-from astercourse.life_history.prediction import node_weights
+from astercourse.life_history.prediction import is_numeric_fact, node_weights
 
-MOST_POINTS = 1_000_000
+MOST_POINTS = 1_000_000  # each is an individual, with its own rows of the model matrix
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +45,7 @@ class Landscape(Printable):
         if value.isna().any():
             raise DataError("Part of this landscape is not estimable, so its peak is unknown.")
         top = self.estimate[value.index[[value.argmax()]]]
-        traits = top._index.to_frame().iloc[0].to_dict()
+        traits = top.parts.labels.to_frame().iloc[0].to_dict()
         return pd.Series({**traits, "value": top.value.iloc[0], "se": top.se.iloc[0]}, name="peak")
 
     def summary(self) -> Report:
@@ -90,63 +91,74 @@ def landscape(
     relative
         Divide by the mean of the same quantity over the fitted individuals who have these nodes.
     """
-    data, at = fit.data, dict(at or {})
-    weights = node_weights(data, nodes)
-    eligible = data._present[weights != 0].any(axis=0) & (data._roots > 0)
-    if not isinstance(grid, Mapping) or {"value", "se"} & set(grid):
-        raise DataError("grid must map traits (not called value or se) to their values: {'x': 50}.")
-    if several := [name for name, value in at.items() if np.ndim(value)]:
-        raise DataError(f"at= takes one value for {listing(several)}; put several in the grid.")
-    for trait in grid:
-        if not data._column(trait).of_individuals or trait in at:
-            raise DataError(f"{trait!r} must have one value per individual, and not be in at= too.")
-    observed = data.to_wide().loc[eligible, list(grid)]
-    axes = {trait: _axis(observed[trait], values) for trait, values in grid.items()}
-    if not axes or math.prod(map(len, axes.values())) > MOST_POINTS:
-        raise DataError(f"The grid needs at least one trait and at most {MOST_POINTS:,} points.")
-    index = pd.MultiIndex.from_product(axes.values(), names=list(axes))
-    used = fit.model._design.reads
-    if lacking := [k for k in used if k in data._covariates() and k not in {*grid, *at}]:
+    layout = fit.data.layout
+    at = dict(at or {})
+    weights = node_weights(layout, nodes)
+    _check_traits(layout, grid, at)
+    eligible = layout.present[weights != 0].any(axis=0) & (layout.root_of_each > 0)
+    observed = fit.data.to_wide().loc[eligible, list(grid)]
+    index = _grid_points(observed, grid)
+    unset = layout.covariates().keys() - {*grid, *at}
+    lacking = [name for name in fit.model.design.reads if name in unset]
+    if lacking:
         raise DataError(f"The model also uses {listing(lacking)}; give a value for each in at=.")
 
-    names, rate = data.graph.names, 1.0 if discount is None else float(discount)
+    rate = 1.0 if discount is None else float(discount)
     if not 0 < rate < np.inf:
         raise DataError(f"discount is the growth rate lambda, which is positive; got {rate}.")
-    ages = np.zeros(len(names))
-    if discount is not None:
-        ages = np.where(weights != 0, data._column(age).values[:, 0], 0)
-        if (
-            data._column(age).values.shape[1] > 1
-            or data._column(age).levels
-            or np.isnan(ages).any()
-        ):
-            raise DataError(f"To discount, give each fitness node a numeric fact {age!r}.")
+    ages = np.zeros(len(weights)) if discount is None else _ages(layout, age, weights)
+
+    def total(weight_of_node: np.ndarray, newdata: Any) -> Estimate:
+        return fit.total(dict(zip(layout.graph.names, weight_of_node, strict=True)), newdata)
 
     def fitness(newdata: Any) -> Estimate:
-        total = fit.total(dict(zip(names, weights * rate**-ages, strict=True)), newdata)
+        discounted = total(weights * rate**-ages, newdata)
         if not isinstance(discount, Estimate):
-            return total
-        slopes = dict(zip(names, -ages * weights * rate ** (-ages - 1), strict=True))
-        return total + (discount - rate) * fit.total(slopes, newdata).value
+            return discounted
+        # The delta method: this term is 0, but carries the uncertainty of lambda.
+        slope = total(-ages * weights * rate ** (-ages - 1), newdata).value
+        return discounted + (discount - rate) * slope
 
-    points = fit.model._others(index.to_frame(index=False).assign(**at))
+    points = fit.model.lay_out(index.to_frame(index=False).assign(**at))
     surface = fitness(points)
     if relative:  # per unit of the root, on both sides
-        surface = surface / points._roots / (fitness(None).sum() / data._roots[eligible].sum())
-    return Landscape(
-        surface.rename(index if len(axes) > 1 else index.get_level_values(0)), observed
-    )
+        mean_fitness = fitness(None).sum() / layout.root_of_each[eligible].sum()
+        surface = surface / points.layout.root_of_each / mean_fitness
+    labels = index if len(grid) > 1 else index.get_level_values(0)
+    return Landscape(surface.rename(labels), observed)
+
+
+def _check_traits(layout: Layout, grid: Any, at: dict[str, Any]) -> None:
+    if not isinstance(grid, Mapping) or {"value", "se"} & set(grid):
+        raise DataError("grid must map traits (not called value or se) to their values: {'x': 50}.")
+    several = [name for name, value in at.items() if np.ndim(value)]
+    if several:
+        raise DataError(f"at= takes one value for {listing(several)}; put several in the grid.")
+    for trait in grid:
+        if not layout.column(trait).of_individuals or trait in at:
+            raise DataError(f"{trait!r} must have one value per individual, and not be in at= too.")
+
+
+def _grid_points(observed: pd.DataFrame, grid: Mapping[str, ArrayLike]) -> pd.MultiIndex:
+    axes = [_axis(observed[trait], values) for trait, values in grid.items()]
+    if not axes or math.prod(map(len, axes)) > MOST_POINTS:
+        raise DataError(f"The grid needs at least one trait and at most {MOST_POINTS:,} points.")
+    return pd.MultiIndex.from_product(axes, names=list(grid))
 
 
 def _axis(observed: pd.Series, values: Any) -> np.ndarray:
-    if (
-        isinstance(values, int | np.integer)
-        and observed.dtype != "category"
-        and 1 < values <= MOST_POINTS
-    ):
+    is_count = isinstance(values, int | np.integer) and 1 < values <= MOST_POINTS
+    if is_count and observed.dtype != "category":
         return np.linspace(observed.min(), observed.max(), values)
     if np.ndim(values) != 1:
-        raise DataError(
-            f"Give {observed.name!r} a list of values or a number of points, or use at=."
-        )
+        raise DataError(f"Give {observed.name!r} a list of values or a number of points, or use at=.")
     return np.unique(values)
+
+
+def _ages(layout: Layout, fact: str, weights: np.ndarray) -> np.ndarray:
+    """The age of each node that counts towards fitness, and 0 for the others."""
+    column = layout.column(fact)
+    ages = np.where(weights != 0, column.values[:, 0], 0)
+    if not is_numeric_fact(column) or np.isnan(ages).any():
+        raise DataError(f"To discount, give each fitness node a numeric fact {fact!r}.")
+    return ages

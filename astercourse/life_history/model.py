@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
-from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -13,13 +12,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from astercourse.errors import DataError, check_choice, listing
-from astercourse.inference.fit import Seed
-from astercourse.life_history.data import newdata
-from astercourse.life_history.data.aster_data import AsterData
-from astercourse.life_history.engine import linalg, sweeps
-from astercourse.life_history.engine.likelihood import Likelihood, Predictor
-from astercourse.life_history.engine.sweeps import Sweep
-from astercourse.life_history.formula.design import Design, Values
+from astercourse.inference import Seed
+from astercourse.life_history.arguments import as_vector, check_theta
+from astercourse.life_history.data import AsterData, Layout, lay_out_like
+from astercourse.life_history.engine import Likelihood, Predictor, Sweep, sweep_from
+from astercourse.life_history.formula import Design
 
 Origin = float | Mapping[str, float] | None
 
@@ -46,142 +43,136 @@ class AsterModel:
                 "first, with AsterData.from_wide(frame, graph) or from_long."
             )
         check_choice("kind", kind, ("unconditional", "conditional"))
-        self.formula, self.data, self.kind, self._origin = formula, data, kind, origin
-        self._design = design = Design(formula, data)
-        self._keep = np.arange(len(design.names))
-        every = self._predictor_for(data, design.values)
-        self._keep = every.rank.keep
-        self._predictor = every.columns(self._keep)
-        self.names = pd.Index([design.names[k] for k in self._keep])
+        self.formula = formula
+        self.data = data
+        self.kind = kind
+        self._given_origin = origin
+        self.design = Design(formula, data.layout)
+
+        # Build every column, then keep those that add something.
+        names = self.design.names
+        self._keep = np.arange(len(names))
+        with_aliased = self.predictor_for(data.layout)
+        self._keep = with_aliased.rank.keep
+        self.predictor = with_aliased.with_columns(self._keep)
+        self.names = pd.Index([names[k] for k in self._keep])
+        self.aliased = tuple(names[k] for k in range(self.design.n_named) if k not in self._keep)
         if not self.names.is_unique:
-            twins = listing(self.names[self.names.duplicated()])
-            raise DataError(f"Two coefficients would both be called {twins}; rename a column.")
-        self.aliased = tuple(design.names[k] for k in range(design.n_named) if k not in self._keep)
+            repeated = listing(self.names[self.names.duplicated()])
+            raise DataError(f"Two coefficients would both be called {repeated}; rename a column.")
 
     @property
     def matrix(self) -> pd.DataFrame:
         """The model matrix :math:`M`, a row for each individual and node."""
-        nodes, individuals = self.data._order
-        rows = self._predictor.matrix[:, nodes, individuals].T
-        return pd.DataFrame(rows, self.data._index, self.names)
+        layout = self.data.layout
+        return pd.DataFrame(self.predictor.matrix[:, *layout.order].T, layout.index, self.names)
 
     @property
     def origin(self) -> pd.Series:
         """The origin :math:`a`, with any offsets."""
-        return pd.Series(self._predictor.origin[self.data._order], self.data._index, name="origin")
+        layout = self.data.layout
+        return pd.Series(self.predictor.origin[layout.order], layout.index, name="origin")
 
     @property
     def response(self) -> pd.Series:
         """The responses :math:`y`, in the same order."""
-        return pd.Series(self.data._responses[self.data._order], self.data._index, name="resp")
+        layout = self.data.layout
+        return pd.Series(self.data.responses()[layout.order], layout.index, name="resp")
 
     def loglik(self, beta: ArrayLike) -> float:
         """The log likelihood without the terms that are free of beta: minus half the deviance."""
-        return self._likelihood.at(self._coefficients(beta)).value
+        return self.likelihood().at(as_vector(beta, self.names, "beta")).value
 
     def score(self, beta: ArrayLike) -> pd.Series:
         """The gradient of the log likelihood."""
-        return pd.Series(self._likelihood.score(self._sweep(beta)), self.names, name="score")
+        likelihood = self.likelihood()
+        point = likelihood.at(as_vector(beta, self.names, "beta"))
+        check_theta(point.sweep, self.data.layout)
+        return pd.Series(likelihood.score(point), self.names, name="score")
 
     def information(self, beta: ArrayLike, *, observed: bool = False) -> pd.DataFrame:
         """Expected Fisher information, or minus the Hessian; they differ only if conditional."""
-        found = self._sweep(beta)
-        weights = self._likelihood.weights if observed else self._predictor.expected_sizes
-        pieces = self._predictor.whitened(found, weights(found))
-        return pd.DataFrame(linalg.gram(pieces, len(self.names)), self.names, self.names)
+        sweep = self._checked_sweep(beta)
+        if observed:
+            sizes = self.likelihood().score_sizes(sweep)
+        else:
+            sizes = self.predictor.expected_sizes(sweep)
+        return pd.DataFrame(self.predictor.information(sweep, sizes), self.names, self.names)
 
     def simulate(self, beta: ArrayLike, *, rng: Seed = None) -> AsterData:
         """The same individuals, with responses drawn from the model at these coefficients."""
-        fixed, root = self._predictor.fixed, self._predictor.root
-        y = sweeps.simulate(self._sweep(beta), fixed, root, np.random.default_rng(rng))
-        return replace(self.data, _y=y)
+        sweep = self._checked_sweep(beta)
+        y = sweep.simulate(self.predictor.fixed, self.predictor.root, np.random.default_rng(rng))
+        return AsterData(self.data.layout, y)
 
     def __repr__(self) -> str:
         return f"AsterModel({self.formula!r}, {self.kind}, {len(self.names)} coefficients)"
 
-    @property
-    def _likelihood(self) -> Likelihood:
-        return Likelihood(self._predictor, self.data._responses)
+    def likelihood(self, y: np.ndarray | None = None) -> Likelihood:
+        """What a fit maximises, for the data's responses or others. It is built nowhere else.
 
-    def _coefficients(self, beta: Any) -> np.ndarray:
-        return vector(beta, self.names, "beta")
+        :meta private:
+        """
+        return Likelihood(self.predictor, self.data.responses() if y is None else y)
 
-    def _sweep(self, beta: ArrayLike) -> Sweep:
-        return checked(self._predictor.sweep(self._coefficients(beta)), self.data)
+    def with_formula(self, formula: str) -> AsterModel:
+        """Another model of the same kind, for the same data.
 
-    def _on(self, data: AsterData) -> AsterModel:
-        """The same columns for other data; the matrix is shared if the individuals are."""
+        :meta private:
+        """
+        return AsterModel(formula, self.data, self.kind, self._given_origin)
+
+    def with_data(self, data: AsterData) -> AsterModel:
+        """The same columns for other data; the matrix is shared if the individuals are.
+
+        :meta private:
+        """
         other = copy.copy(self)
-        if data._columns is self.data._columns:
+        if data.layout is self.data.layout:
             other.data = data
         else:
-            other.data = self._others(data)
-            other._predictor = self._predictor_for(other.data)
+            other.data = self.lay_out(data)
+            other.predictor = self.predictor_for(other.data.layout)
         return other
 
-    def _others(self, individuals: Any) -> AsterData:
-        return newdata.like(self.data, individuals, self._design.reads)
+    def lay_out(self, newdata: Any) -> AsterData:
+        """New individuals, in any form that ``predict`` takes, checked against this model's.
 
-    def _predictor_for(self, data: AsterData, values: Values | None = None) -> Predictor:
-        graph, conditional = data.graph, self.kind == "conditional"
-        fixed = np.where(data._present, np.nan, 0)
+        :meta private:
+        """
+        return lay_out_like(self.data.layout, newdata, self.design.reads)
+
+    def predictor_for(self, layout: Layout) -> Predictor:
+        """This model's columns and origin for any individuals.
+
+        :meta private:
+        """
+        fixed = np.where(layout.present, np.nan, 0)  # an absent node is always 0
+        origin = self._origin_for(layout, fixed)
+        matrix, offset = self.design.build(layout, self._keep.tolist())
+        conditional = self.kind == "conditional"
+        return Predictor(layout.graph, matrix, origin + offset, fixed, layout.root, conditional)
+
+    def _origin_for(self, layout: Layout, fixed: np.ndarray) -> np.ndarray:
+        graph = layout.graph
+        given = self._given_origin
         origin = np.zeros(fixed.shape)
-        if self._origin is None:
-            for rows, _, family in graph._groups:
-                origin[rows] = family._origin
-            if not conditional:
-                origin = sweeps.aster_transform(sweeps.sweep(graph, origin, fixed, True))
-        elif isinstance(self._origin, Mapping | pd.Series):
-            origin += vector(self._origin, pd.Index(graph.names), "origin")[:, None]
-        elif isinstance(self._origin, Real) and np.isfinite(self._origin):
-            origin += self._origin
-        else:
-            raise DataError(
-                "origin must be None, a number, or a mapping from each node to a number. For one "
-                "that varies by individual, put offset(column) in the formula."
-            )
-        matrix, offset = self._design.build(data, self._keep.tolist(), values)
-        return Predictor(graph, matrix, origin + offset, fixed, data._root, conditional)
-
-
-def vector(value: Any, labels: pd.Index, name: str) -> np.ndarray:
-    """Finite numbers in the order of some labels; a mapping or a Series is matched by label."""
-    if isinstance(value, Mapping):
-        value = pd.Series(value)
-    if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
-        missing, extra = labels.difference(value.index), value.index.difference(labels)
-        if not value.index.is_unique:
-            raise DataError(
-                f"{name} needs one value for each of {listing(labels)}, but has several."
-            )
-        if len(missing) or len(extra):
-            fault = f"lacks {listing(missing)}" if len(missing) else f"also has {listing(extra)}"
-            raise DataError(f"{name} needs a value for each of {listing(labels)}, but {fault}.")
-        value = value.reindex(labels)
-    array = np.atleast_1d(np.asarray(value, float))
-    if array.shape != (len(labels),):
+        if given is None:
+            for rows, _, family in graph.groups:
+                origin[rows] = family.default_theta
+            if self.kind == "conditional":
+                return origin
+            return sweep_from("theta", origin, graph, fixed).phi()
+        if isinstance(given, Mapping | pd.Series):
+            return origin + as_vector(given, pd.Index(graph.names), "origin")[:, None]
+        if isinstance(given, Real) and np.isfinite(given):
+            return origin + float(given)
         raise DataError(
-            f"{name} needs {len(labels):,} values ({listing(labels)}), got {array.size:,}."
+            "origin must be None, a number, or a mapping from each node to a number. For one "
+            "that varies by individual, put offset(column) in the formula."
         )
-    if not np.isfinite(array).all():
-        raise DataError(f"{name} is not finite at {listing(labels[~np.isfinite(array)])}.")
-    return array
 
-
-def checked(found: Sweep, data: AsterData) -> Sweep:
-    """Refuse a theta outside its space, naming the last node at fault, which spoils the rest."""
-    if (invalid := np.argwhere(~np.isfinite(found.cumulant))).size:
-        j, i = invalid[-1]
-        rows, _, family = found.graph._group_of[j]
-        theta = listing(f"{t:.4g}" for t in found.theta[rows, i])
-        raise DataError(
-            f"At {place(data, rows, i)}, theta is {theta}, but for {family} it must "
-            f"{family._theta_rule}."
-        )
-    return found
-
-
-def place(data: AsterData, rows: slice, individual: int) -> str:
-    """A node or group, and its individual where there are several."""
-    whose = f" of individual {data.ids[individual]}" if len(data) > 1 else ""
-    return f"node {listing(map(repr, data.graph.names[rows]))}{whose}"
+    def _checked_sweep(self, beta: ArrayLike) -> Sweep:
+        sweep = self.predictor.sweep(as_vector(beta, self.names, "beta"))
+        check_theta(sweep, self.data.layout)
+        return sweep

@@ -1,4 +1,4 @@
-"""How one aster model sits inside another."""
+"""How one aster model sits inside another, which is what the three tests need to know."""
 
 from __future__ import annotations
 
@@ -7,91 +7,108 @@ from dataclasses import replace
 import numpy as np
 
 from astercourse.errors import DataError, listing
-from astercourse.life_history.engine import linalg
-from astercourse.life_history.engine.likelihood import Likelihood
-from astercourse.life_history.engine.solution import Solution
+from astercourse.life_history.engine import ALIASED, Solution, solve_triangular
 from astercourse.life_history.model import AsterModel
 
-
-def _aligned(small: AsterModel, big: AsterModel) -> tuple[np.ndarray, np.ndarray]:
-    """The bigger model's matrix and origin in the smaller one's order, if their data agree."""
-    ours, theirs, pair = small.data, big.data, f"{small.formula!r} and {big.formula!r}"
-    if small.kind != big.kind:
-        raise DataError(f"{pair} are not nested: only one is conditional. Compare them by AIC.")
-    if ours._columns is theirs._columns and ours._y is theirs._y:
-        return big._predictor.matrix, big._predictor.origin
-    if ours.graph._arrows() != theirs.graph._arrows():
-        raise DataError(f"{pair} are on different graphs, so their likelihoods do not compare.")
-    if len(lone := ours.ids.symmetric_difference(theirs.ids)):
-        raise DataError(
-            f"{pair} are not on the same data: only one has individual(s) {listing(lone)}."
-        )
-    at = np.ix_(
-        [theirs.graph._row(name) for name in ours.graph.names], theirs.ids.get_indexer(ours.ids)
-    )
-    differ = (ours._responses != theirs._responses[at]) | (ours._root != theirs._root[at])
-    if (differ := (differ | (ours._present != theirs._present[at])).any(axis=0)).any():
-        raise DataError(
-            f"{pair} are not on the same data: individual(s) {listing(ours.ids[differ])} differ."
-        )
-    return big._predictor.matrix[:, *at], big._predictor.origin[at]
+SAME_ORIGIN = 1e-12  # origins that agree this closely differ only by rounding
+OUTSIDE = 10 * ALIASED  # with a margin, so that a column dropped as aliased counts as inside
 
 
-def _embedding(small: AsterModel, big: AsterModel) -> np.ndarray:
-    """The bigger model's coefficients that give the smaller one's columns, and its origin."""
-    matrix, origin = _aligned(small, big)
-    inner, width = small._predictor, len(matrix)
-    shift = np.where(np.isclose(inner.origin, origin, 1e-12, 1e-12), 0, inner.origin - origin)
-    root = replace(inner, matrix=np.concatenate([matrix, inner.matrix, shift[None]])).geometry
-    outside = np.linalg.norm(root[width:, width:], axis=0)
-    if (lacking := outside > 10 * linalg.ALIASED * np.linalg.norm(root[:, width:], axis=0)).any():
-        names = listing(np.array([*small.names, "its origin"])[lacking])
-        raise DataError(
-            f"{small.formula!r} is not nested in {big.formula!r}, which cannot express {names}. "
-            "Give the smaller model first; compare models that are not nested by AIC."
-        )
-    return linalg.solve(root[:width, :width], root[:width, width:])
-
-
-def extra_columns(small: AsterModel, solution: Solution, big: AsterModel) -> tuple[np.ndarray, int]:
-    """The bigger model's columns that matter in the smaller one's limit, and how many are new."""
-    matrix, origin = _aligned(small, big)
-    inner, twins = small._predictor, big.names.get_indexer(small.names)
-    shared = (twins >= 0).all() and all(
-        map(np.array_equal, (matrix[k] for k in twins), inner.matrix)
-    )
-    if not (shared and np.array_equal(origin, inner.origin)):
-        _embedding(small, big)  # the columns may still span the smaller model's
-    if (fitted := solution.likelihood.predictor).fixed is not inner.fixed:
-        matrix = matrix[replace(fitted, matrix=matrix).rank.keep]
-    return matrix, len(matrix) - len(solution.rank.keep)
+def extra_df(small: AsterModel, solution: Solution, big: AsterModel) -> int:
+    """How many dimensions the bigger model adds, within the smaller one's limit."""
+    return len(_columns_in_limit(small, solution, big)) - len(solution.rank.keep)
 
 
 def score_statistic(small: AsterModel, solution: Solution, big: AsterModel) -> tuple[float, int]:
     """Rao's statistic and its degrees of freedom."""
-    matrix, df = extra_columns(small, solution, big)
+    matrix = _columns_in_limit(small, solution, big)
+    df = len(matrix) - len(solution.rank.keep)
     if not df:
-        raise DataError(
-            f"{big.formula!r} adds nothing to {small.formula!r} that these data can test."
-        )
-    fitted = solution.likelihood
-    score = Likelihood(replace(fitted.predictor, matrix=matrix), fitted.y).score(
-        solution.summit.point.found
-    )
-    standardized = linalg.solve(solution.information(matrix), score, transposed=True)
+        raise DataError(f"{big.formula!r} adds nothing to {small.formula!r} that these data can test.")
+    residuals = solution.likelihood.observed_minus_expected(solution.newton.point.sweep)
+    score = matrix.reshape(len(matrix), -1) @ residuals.ravel()
+    standardized = solve_triangular(solution.information_factor(matrix), score, transposed=True)
     return float(standardized @ standardized), df
 
 
 def restrictions(
-    small: AsterModel, big: AsterModel, root: np.ndarray
+    small: AsterModel, big: AsterModel, covariance_factor: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """C and b such that C beta = b says that the smaller model holds.
+    """C and b such that C beta = b says that the smaller model holds, for Wald's test.
 
-    ``root`` is a square root of the covariance of beta; C beta has the identity as its own.
+    They are scaled so that the covariance of C beta is the identity.
     """
-    inside = _embedding(small, big)
+    columns, origin = _embedding(small, big)
     if len(small.names) == len(big.names):
         raise DataError(f"{small.formula!r} is the same model as {big.formula!r}; drop a term.")
-    whiten = linalg.solve(root, np.eye(len(root)))
-    across = np.linalg.qr(whiten @ inside[:, :-1], "complete")[0][:, len(small.names) :]
-    return across.T @ whiten, across.T @ whiten @ inside[:, -1]
+    whiten = solve_triangular(covariance_factor, np.eye(len(covariance_factor)))
+    basis, _ = np.linalg.qr(whiten @ columns, "complete")
+    complement = basis[:, len(small.names) :]  # at right angles to the smaller model
+    weights = complement.T @ whiten
+    return weights, weights @ origin
+
+
+def _columns_in_limit(small: AsterModel, solution: Solution, big: AsterModel) -> np.ndarray:
+    """The bigger model's columns that matter in the smaller one's limit, if they are nested."""
+    matrix, origin = _aligned(small, big)
+    if not (_has_columns(big, matrix, small) and np.array_equal(origin, small.predictor.origin)):
+        _embedding(small, big)  # which refuses, unless other columns span the smaller model's
+    limiting = solution.likelihood.predictor
+    if limiting.fixed is small.predictor.fixed:  # the limit fixes nothing more
+        return matrix
+    return matrix[replace(limiting, matrix=matrix).rank.keep]
+
+
+def _has_columns(big: AsterModel, matrix: np.ndarray, small: AsterModel) -> bool:
+    """A speed-up: usually the bigger model has the very same columns, under the same names."""
+    positions = big.names.get_indexer(small.names)
+    pairs = zip(positions, small.predictor.matrix, strict=True)
+    return all(k >= 0 and np.array_equal(matrix[k], column) for k, column in pairs)
+
+
+def _embedding(small: AsterModel, big: AsterModel) -> tuple[np.ndarray, np.ndarray]:
+    """The bigger model's coefficients that give the smaller one's columns, and its origin."""
+    matrix, origin = _aligned(small, big)
+    inner = small.predictor
+    same = np.isclose(inner.origin, origin, rtol=SAME_ORIGIN, atol=SAME_ORIGIN)
+    shift = np.where(same, 0, inner.origin - origin)
+    # One QR regresses them all on the bigger model: its lower right corner holds the residuals.
+    factor = replace(inner, matrix=np.concatenate([matrix, inner.matrix, shift[None]])).matrix_factor
+    width = len(matrix)
+    residual_lengths = np.linalg.norm(factor[width:, width:], axis=0)
+    outside = residual_lengths > OUTSIDE * np.linalg.norm(factor[:, width:], axis=0)
+    if outside.any():
+        names = listing(np.array([*small.names, "its origin"])[outside])
+        raise DataError(
+            f"{small.formula!r} is not nested in {big.formula!r}, which cannot express {names}. "
+            "Give the smaller model first; compare models that are not nested by AIC."
+        )
+    coefficients = solve_triangular(factor[:width, :width], factor[:width, width:])
+    return coefficients[:, :-1], coefficients[:, -1]
+
+
+def _aligned(small: AsterModel, big: AsterModel) -> tuple[np.ndarray, np.ndarray]:
+    """The bigger model's matrix and origin in the smaller one's order, if their data agree."""
+    pair = f"{small.formula!r} and {big.formula!r}"
+    if small.kind != big.kind:
+        raise DataError(f"{pair} are not nested: only one is conditional. Compare them by AIC.")
+    ours = small.data.layout
+    theirs = big.data.layout
+    if ours is theirs and small.data.y is big.data.y:
+        return big.predictor.matrix, big.predictor.origin
+    if not ours.graph.has_same_arrows(theirs.graph):
+        raise DataError(f"{pair} are on different graphs, so their likelihoods do not compare.")
+    unshared = ours.ids.symmetric_difference(theirs.ids)
+    if len(unshared):
+        raise DataError(
+            f"{pair} are not on the same data: only one has individual(s) {listing(unshared)}."
+        )
+    rows = [theirs.graph.row_of(name) for name in ours.graph.names]
+    our_order = np.ix_(rows, theirs.ids.get_indexer(ours.ids))
+    differ = small.data.responses() != big.data.responses()[our_order]
+    differ |= ours.root != theirs.root[our_order]
+    differ |= ours.present != theirs.present[our_order]
+    if differ.any():
+        who = listing(ours.ids[differ.any(axis=0)])
+        raise DataError(f"{pair} are not on the same data: individual(s) {who} differ.")
+    return big.predictor.matrix[:, *our_order], big.predictor.origin[our_order]

@@ -1,4 +1,9 @@
-"""The maps between the six parameterisations."""
+"""The maps between the six parameterisations.
+
+They lie on a line, phi - theta - xi - mu - tau. Beta is joined to whichever of phi and theta is
+linear in it, and tau leads back only to beta. A map takes one arrow at a time, and carries along a
+tangent: the derivatives of its value in some directions, which make the first axis.
+"""
 
 from __future__ import annotations
 
@@ -10,19 +15,19 @@ import numpy as np
 import pandas as pd
 
 from astercourse.errors import DataError, check_choice, listing
-from astercourse.inference.estimate import Estimate
-from astercourse.life_history.data.aster_data import AsterData
-from astercourse.life_history.engine import existence, linalg, newton, sweeps
-from astercourse.life_history.engine.likelihood import Likelihood
+from astercourse.inference import Estimate
+from astercourse.life_history.arguments import as_vector, check_theta
+from astercourse.life_history.data import AsterData, Layout
+from astercourse.life_history.engine import CHAIN, Sweep, expected_sizes, match_statistic, solve_triangular, sweep_from, xi_to_mu
 from astercourse.life_history.fit import AsterFit
-from astercourse.life_history.graph.families import Multinomial
-from astercourse.life_history.graph.graph import ROOT, Graph, Node
-from astercourse.life_history.model import AsterModel, checked, place, vector
+from astercourse.life_history.graph import ROOT, Graph, Node
+from astercourse.life_history.model import AsterModel
 
-PARAMETERS = ("beta", "phi", "theta", "xi", "mu", "tau")
-MOST_JACOBIAN_ENTRIES = 100_000_000
+PARAMETERS = ("beta", *CHAIN, "tau")
+MOST_JACOBIAN_ENTRIES = 100_000_000  # 800 MB
+ON_THE_MODEL = 1e-6  # the relative distance from the model that rounded input can explain
 
-Pair = tuple[np.ndarray, np.ndarray]  # a value and its tangents
+Pair = tuple[np.ndarray, np.ndarray]  # a value and its tangent
 
 
 @dataclass(frozen=True)
@@ -64,31 +69,35 @@ class ParameterMap:
 
     def __call__(self, value: Any) -> Any:
         """The target parameter at this value of the source."""
-        if isinstance(value, Estimate):
-            own = self._labels(self.source)
-            order = vector(
-                pd.Series(range(len(value)), _without_id(value._index, own)), own, self.source
-            ).astype(int)
-            result, tangent = self._apply(value._value[order], value._jacobian[order].T)
-            return Estimate._of(result, self._labels(self.target), tangent.T, value._source)
-        result, _ = self._apply(value, np.zeros((0, len(self._labels(self.source)))))
-        return pd.Series(result, self._labels(self.target), name=self.target)
+        source_labels = self._labels(self.source)
+        target_labels = self._labels(self.target)
+        if not isinstance(value, Estimate):
+            result, _ = self._apply(value, np.zeros((0, len(source_labels))))
+            return pd.Series(result, target_labels, name=self.target)
+        parts = value.parts
+        labels = parts.labels
+        if labels.nlevels > source_labels.nlevels:  # one individual's predictions, for a graph
+            labels = labels.get_level_values(-1)
+        positions = pd.Series(range(len(labels)), labels)
+        order = as_vector(positions, source_labels, self.source).astype(int)
+        result, tangent = self._apply(parts.values[order], parts.jacobian[order].T)
+        return Estimate.from_parts(result, target_labels, tangent.T, parts.parameters)
 
     def jacobian(self, value: Any) -> pd.DataFrame:
         """The derivatives of the target (rows) with respect to the source (columns)."""
         columns = self._labels(self.source)
-        if len(columns) * self._submodel.data._present.size > MOST_JACOBIAN_ENTRIES:
+        if len(columns) * self._submodel.data.layout.present.size > MOST_JACOBIAN_ENTRIES:
             raise DataError(
                 f"This Jacobian needs over {MOST_JACOBIAN_ENTRIES:,} entries. Individuals are "
                 "independent, so map one at a time with the graph, or start from beta."
             )
-        tangent = self._apply(value, np.eye(len(columns)))[1]
+        _, tangent = self._apply(value, np.eye(len(columns)))
         return pd.DataFrame(tangent.T, self._labels(self.target), columns)
 
     def _labels(self, parameter: str) -> pd.Index:
         if isinstance(self.model, Graph):
             return pd.Index(self.model.names, name="varb")
-        return self._submodel.names if parameter in ("beta", "tau") else self._submodel.data._index
+        return self._submodel.data.layout.index if parameter in CHAIN else self._submodel.names
 
     @cached_property
     def _submodel(self) -> AsterModel:
@@ -97,136 +106,148 @@ class ParameterMap:
             return AsterModel("resp ~ 0", AsterData.from_covariates(pd.DataFrame(index=[0]), graph))
         return self.model.model if isinstance(self.model, AsterFit) else self.model
 
-    def _apply(self, value: Any, tangent: np.ndarray) -> Pair:
-        model, here = self._submodel, self.source
-        nodes, individuals = model.data._order
-        pair = vector(value, self._labels(here), here), tangent.copy()
-        if here in sweeps.CHAIN:
-            grids = np.zeros((1 + len(tangent), *model.data._present.shape))
-            grids[:, nodes, individuals] = np.vstack([*pair])
-            pair = grids[0], grids[1:]
-        linear = model._predictor.parameter
-        with np.errstate(all="ignore"):
-            if here in ("xi", "mu"):  # only the user's own means; ours may round to a bound
-                _to_theta(model, pair[0] if here == "xi" else _step(model, "mu", "xi", *pair)[0])
-            while here != self.target:
-                if here in ("tau", "beta"):
-                    there = "beta" if here == "tau" else linear
-                elif (here, self.target) == (linear, "beta"):
-                    there = "beta"
-                else:  # walk along the chain
-                    goal, at = (
-                        linear if self.target == "beta" else self.target,
-                        PARAMETERS.index(here),
-                    )
-                    there = PARAMETERS[at + (1 if PARAMETERS.index(goal) > at else -1)]
-                pair, here = _step(model, here, there, *pair), there
-        if here in sweeps.CHAIN:
-            return pair[0][nodes, individuals], pair[1][:, nodes, individuals]
-        return pair
+    @np.errstate(all="ignore")
+    def _apply(self, given: Any, tangent: np.ndarray) -> Pair:
+        model = self._submodel
+        layout = model.data.layout
+        value = as_vector(given, self._labels(self.source), self.source)
+        if self.source in CHAIN:
+            value = _on_grid(layout, value)
+            tangent = _on_grid(layout, tangent)
+        else:
+            tangent = tangent.copy()  # the arrows work in place
+        # Check only the user's own means: those computed on the way may round to a bound.
+        if self.source == "xi":
+            _checked_link(layout, value)
+        if self.source == "mu":
+            _checked_link(layout, value / _mean_sizes(layout, value))
+
+        here = self.source
+        while here != self.target:
+            there = _next_parameter(here, self.target, model.predictor.parameter)
+            value, tangent = _follow_arrow(model, here, there, value, tangent)
+            here = there
+        if self.target in CHAIN:
+            return value[layout.order], tangent[:, *layout.order]
+        return value, tangent
 
 
-def _without_id(labels: pd.Index, wanted: pd.Index) -> pd.Index:
-    """One individual's predictions may stand for a graph's nodes."""
-    return labels.get_level_values(-1) if labels.nlevels > wanted.nlevels else labels
+def _on_grid(layout: Layout, rows: np.ndarray) -> np.ndarray:
+    """Turn a last axis in the user's order into two, of nodes and individuals."""
+    grid = np.zeros(rows.shape[:-1] + layout.present.shape)
+    grid[..., *layout.order] = rows
+    return grid
 
 
-def _step(model: AsterModel, here: str, there: str, value: np.ndarray, tangent: np.ndarray) -> Pair:
-    """One arrow of the diagram."""
-    predictor, data, graph = model._predictor, model.data, model.data.graph
-    if here == "tau":
-        return _from_tau(model, value, tangent)
+def _next_parameter(here: str, target: str, linear: str) -> str:
+    """The neighbour that is on the way to the target."""
+    if here == "tau" or (here == linear and target == "beta"):
+        return "beta"
     if here == "beta":
-        checked(predictor.sweep(value), data)
-        return predictor.eta(value), np.tensordot(tangent, predictor.matrix, 1)
-    if there == "beta":
-        return _to_beta(model, value, tangent)
-    if there == "tau":
-        return predictor.flat @ value.ravel(), tangent.reshape(-1, value.size) @ predictor.flat.T
-    if here == "mu":
-        sizes = np.where(data._present, graph._sizes(value, data._root), 1)
-        xi = value / sizes
-        of_sizes = np.where(graph._pred[:, None] == ROOT, 0, tangent[:, graph._pred])
-        return xi, (tangent - xi * of_sizes) / sizes
-
-    if there == "mu":
-        sizes = sweeps.expected_sizes(graph, value, data._root)
-        return sizes * value, sweeps.to_mu(graph, value, sizes, tangent)
-
-    theta_or_phi = _to_theta(model, value) if here == "xi" else value
-    found = checked(sweeps.sweep(graph, theta_or_phi, predictor.fixed, here != "phi"), data)
-    if (here, there) == ("xi", "theta"):
-        return found.theta, _invert_variance(found, tangent, data._present)
-    results = {"phi": sweeps.aster_transform(found), "theta": found.theta, "xi": found.xi}
-    return results[there], found.tangent_of(there, here, tangent, data._root)
+        return linear
+    position = PARAMETERS.index(here)
+    goal = PARAMETERS.index(linear if target == "beta" else target)
+    return PARAMETERS[position + 1 if goal > position else position - 1]
 
 
-def _to_theta(model: AsterModel, xi: np.ndarray) -> np.ndarray:
+def _follow_arrow(
+    model: AsterModel, here: str, there: str, value: np.ndarray, tangent: np.ndarray
+) -> Pair:
+    """The map from one parameter to a neighbour."""
+    predictor = model.predictor
+    layout = model.data.layout
+    graph = layout.graph
+    match here, there:
+        case "tau", "beta":
+            return _tau_to_beta(model, value, tangent)
+        case "beta", _:
+            check_theta(predictor.sweep(value), layout)
+            return predictor.eta(value), np.tensordot(tangent, predictor.matrix, 1)
+        case _, "beta":
+            return _eta_to_beta(model, value, tangent)
+        case "mu", "tau":
+            return predictor.flat @ value.ravel(), tangent.reshape(-1, value.size) @ predictor.flat.T
+        case "mu", "xi":  # by the quotient rule
+            sizes = _mean_sizes(layout, value)
+            sizes_tangent = np.where(graph.pred[:, None] == ROOT, 0, tangent[:, graph.pred])
+            xi = value / sizes
+            return xi, (tangent - xi * sizes_tangent) / sizes
+        case "xi", "mu":
+            sizes = expected_sizes(graph, value, layout.root)
+            return sizes * value, xi_to_mu(graph, value, sizes, tangent)
+        case "xi", "theta":
+            sweep = sweep_from("theta", _checked_link(layout, value), graph, predictor.fixed)
+            check_theta(sweep, layout)
+            return sweep.theta, _divide_by_variance(sweep, tangent, layout.present)
+        case _:  # from phi or theta, one sweep gives every neighbour
+            sweep = sweep_from(here, value, graph, predictor.fixed)
+            check_theta(sweep, layout)
+            neighbours = {"phi": sweep.phi(), "theta": sweep.theta, "xi": sweep.xi}
+            return neighbours[there], sweep.carry(tangent, here, there, layout.root)
+
+
+def _mean_sizes(layout: Layout, mu: np.ndarray) -> np.ndarray:
+    """The mean of each node's predecessor, and 1 at an absent node so that it can divide."""
+    return np.where(layout.present, layout.graph.sample_sizes(mu, layout.root), 1)
+
+
+def _checked_link(layout: Layout, xi: np.ndarray) -> np.ndarray:
+    """Theta from xi, which must be strictly within its bounds."""
     theta = np.zeros(xi.shape)
-    for rows, _, family in model.data.graph._groups:
-        theta[rows] = np.where(model.data._present[rows], family._link(xi[rows]), 0)
-        for i in np.flatnonzero(~np.isfinite(theta[rows]).all(axis=0))[:1]:
-            values = listing(f"{x:.6g}" for x in xi[rows, i])
+    for rows, _, family in layout.graph.groups:
+        theta[rows] = np.where(layout.present[rows], family.theta_for(xi[rows]), 0)
+        invalid = np.flatnonzero(~np.isfinite(theta[rows]).all(axis=0))
+        if len(invalid):
+            values = listing(f"{x:.6g}" for x in xi[rows, invalid[0]])
             raise DataError(
-                f"At {place(model.data, rows, i)}, xi (the mean per unit of the predecessor) is "
-                f"{values}, but for {family} it must {family._xi_rule}."
+                f"At {layout.describe_place(rows, invalid[0])}, xi (the mean per unit of the "
+                f"predecessor) is {values}, but for {family} it must {family.xi_rule}."
             )
     return theta
 
 
-def _invert_variance(found: sweeps.Sweep, tangent: np.ndarray, present: np.ndarray) -> np.ndarray:
+def _divide_by_variance(sweep: Sweep, tangent: np.ndarray, present: np.ndarray) -> np.ndarray:
     """Turn a tangent of xi into one of theta."""
-    tangent /= np.where(present, found.sd**2, 1)
-    for rows, spread in found.spreads:
-        at = np.flatnonzero(present[rows.start])
-        if isinstance(found.graph._group_of[rows.start].family, Multinomial):
-            relative = tangent[:, rows, at] / found.xi[rows, at]
-            tangent[:, rows, at] = relative - relative[:, :1]
+    tangent /= np.where(present, sweep.sd**2, 1)
+    for rows, factor in sweep.variance_factors:
+        who = np.flatnonzero(present[rows.start])
+        of_xi = tangent[:, rows, who]
+        if sweep.graph.group_of[rows.start].family.sums_to_one:
+            # The variance is singular, so differentiate theta = log(xi / xi[0]) instead.
+            of_log_xi = of_xi / sweep.xi[rows, who]
+            tangent[:, rows, who] = of_log_xi - of_log_xi[:, :1]
         else:
-            inverse = np.linalg.inv(spread[..., at].transpose(2, 0, 1))
-            tangent[:, rows, at] = np.einsum(
-                "nik,njk,pjn->pin", inverse, inverse, tangent[:, rows, at]
-            )
+            inverse = np.linalg.inv(factor[..., who].transpose(2, 0, 1))
+            tangent[:, rows, who] = np.einsum("nik,njk,pjn->pin", inverse, inverse, of_xi)
     return tangent
 
 
-def _to_beta(model: AsterModel, eta: np.ndarray, tangent: np.ndarray) -> Pair:
-    """Least squares, which is exact at a point of the model."""
-    predictor, width = model._predictor, len(model.names)
+def _eta_to_beta(model: AsterModel, eta: np.ndarray, tangent: np.ndarray) -> Pair:
+    """Beta from the linear predictor, by least squares, which is exact at a point of the model."""
+    predictor = model.predictor
+    layout = model.data.layout
+    # Regress the value and each tangent on the columns, with constancy taken out of them all.
     stacked = np.concatenate([predictor.matrix, (eta - predictor.origin)[None], tangent])
-    moved = replace(predictor, matrix=stacked).contrasts()
-    moved = (moved * model.data._present).reshape(len(stacked), -1)
-    basis, root = np.linalg.qr(moved[:width].T)
-    beta = linalg.solve(root, basis.T @ moved[width:].T).T
-    off = np.abs(moved[width] - beta[0] @ moved[:width]).reshape(eta.shape)
-    if off.max() > 1e-6 * (1 + np.abs(eta).max()):
-        j, i = np.unravel_index(off.argmax(), off.shape)
-        where = place(model.data, slice(j, j + 1), int(i))
+    contrasts = replace(predictor, matrix=stacked).contrasts() * layout.present
+    columns, targets = np.split(contrasts.reshape(len(stacked), -1), [len(model.names)])
+    basis, factor = np.linalg.qr(columns.T)
+    coefficients = solve_triangular(factor, basis.T @ targets.T).T
+    beta = coefficients[0]
+
+    distance = np.abs(targets[0] - beta @ columns)
+    if distance.max() > ON_THE_MODEL * (1 + np.abs(eta).max()):
+        j, i = np.unravel_index(distance.argmax(), eta.shape)
+        place = layout.describe_place(slice(j, j + 1), int(i))
         raise DataError(
-            f"No beta gives this {predictor.parameter}: at {where} it is {off.max():.4g} "
+            f"No beta gives this {predictor.parameter}: at {place} it is {distance.max():.4g} "
             f"from the nearest that {model.formula!r} allows."
         )
-    checked(predictor.sweep(beta[0]), model.data)
-    return beta[0], beta[1:]
+    check_theta(predictor.sweep(beta), layout)
+    return beta, coefficients[1:]
 
 
-def _from_tau(model: AsterModel, tau: np.ndarray, tangent: np.ndarray) -> Pair:
-    """Maximum likelihood for any responses whose canonical statistic is tau."""
-    predictor = model._predictor
-    y = np.zeros(predictor.fixed.shape) if model.data._y is None else model.data._y
-    start = newton.starting_point(Likelihood(predictor, y))
-    basis, root = np.linalg.qr(predictor.flat.T)
-    change = basis @ linalg.solve(root, tau - predictor.flat @ y.ravel(), transposed=True)
-    likelihood = Likelihood(predictor, y + change.reshape(y.shape))
-    summit = newton.maximise(likelihood, newton.cooled(likelihood, likelihood.at(start.beta)))
-    if not summit.converged or existence.room_to_recede(likelihood, summit).size:
-        stuck = np.isnan(predictor.fixed) & ~np.isnan(existence.near_bounds(likelihood, summit))
-        nodes = listing(np.array(predictor.graph.names)[stuck.any(axis=1)]) or "some node"
-        raise DataError(
-            f"No beta gives this tau: it asks for a mean at or beyond the bounds of {nodes}. "
-            "tau must be M' mu for some possible means mu."
-        )
-    information = likelihood.information(summit.point.found)
-    return summit.point.beta, linalg.solve(
-        information, linalg.solve(information, tangent.T, True)
-    ).T
+def _tau_to_beta(model: AsterModel, tau: np.ndarray, tangent: np.ndarray) -> Pair:
+    """By maximum likelihood. The derivative is the inverse of the information."""
+    y = np.zeros(model.predictor.fixed.shape) if model.data.y is None else model.data.y
+    beta, factor = match_statistic(model.likelihood(y), tau)
+    return beta, solve_triangular(factor, solve_triangular(factor, tangent.T, transposed=True)).T

@@ -1,115 +1,138 @@
-"""The saturated parameters with their Jacobians, and sums of means."""
+"""Phi, theta, xi and mu with their Jacobians, and sums of means."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from astercourse.errors import DataError, fold, listing, suggest
-from astercourse.life_history.data.aster_data import AsterData
-from astercourse.life_history.engine import linalg, sweeps
-from astercourse.life_history.engine.likelihood import Predictor
+from astercourse.life_history.data import Column, Layout
+from astercourse.life_history.engine import Predictor, blocks
 
 
-def saturated(
+@np.errstate(all="ignore")
+def value_and_tangent(
     predictor: Predictor, beta: np.ndarray, parameter: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One of the four parameters at every node, and its tangent for each coefficient."""
+    """One of the four parameters at every node, and its derivative by each coefficient."""
     if parameter == "mu":  # an unreachable node has mean 0 whatever its own parameter
         predictor = predictor.pruned()
-    found = predictor.sweep(beta)
+    sweep = predictor.sweep(beta)
+    sizes = predictor.expected_sizes(sweep)
+    if parameter == "phi":
+        value = sweep.phi() if predictor.conditional else predictor.eta(beta)
+    elif parameter == "theta":
+        value = sweep.theta
+    elif parameter == "xi":
+        value = sweep.xi
+    else:
+        value = sizes * sweep.xi
+
     if parameter in ("xi", "mu"):  # so that a direction of constancy moves them by exactly 0
         tangent = predictor.contrasts()
-        tangent *= np.isnan(predictor.fixed)
+        tangent *= predictor.free
     else:
         tangent = predictor.matrix.copy()
-    # The values show what is unknown. In the tangent, 0 times NaN would spread it too far.
-    unknown = np.isnan(predictor.origin)
-    slopes = found
-    if unknown.any():
-        slopes = replace(predictor, fixed=np.where(unknown, 0, predictor.fixed)).sweep(beta)
-    with np.errstate(all="ignore"):
-        sizes = predictor.expected_sizes(found)
-        for at in linalg.blocks(tangent):
-            slopes.tangent_of(parameter, predictor.parameter, tangent[..., at], sizes, at)
-        if parameter != "phi":
-            value = {"theta": found.theta, "xi": found.xi, "mu": sizes * found.xi}[parameter]
-        else:
-            value = sweeps.aster_transform(found) if predictor.conditional else predictor.eta(beta)
+    # The values show what is undetermined. In the tangent, 0 times NaN would spread it too far.
+    undetermined = np.isnan(predictor.origin)
+    if undetermined.any():
+        sweep = replace(predictor, fixed=np.where(undetermined, 0, predictor.fixed)).sweep(beta)
+    for block in blocks(tangent):
+        sweep.carry(tangent[..., block], predictor.parameter, parameter, sizes, block)
     return value, tangent
 
 
-def node_weights(data: AsterData, nodes: Any) -> np.ndarray:
+def node_weights(layout: Layout, nodes: Any) -> np.ndarray:
     """The weight of each node, from names, a mapping or a numeric fact."""
-    graph = data.graph
-    if isinstance(nodes, str) and fold(nodes) not in graph._rows:
-        facts = [k for k, c in data._columns.items() if c.levels is None and c.values.shape[1] == 1]
+    graph = layout.graph
+    weights = np.zeros(len(graph.names))
+    if isinstance(nodes, str) and fold(nodes) not in map(fold, graph.names):
+        facts = [name for name, column in layout.columns.items() if is_numeric_fact(column)]
         if nodes not in facts:
             hint = suggest(nodes, [*graph.names, *facts])
             raise DataError(f"{nodes!r} is neither a node nor a numeric fact about nodes. {hint}")
-        weights = np.zeros(len(graph.names)) + data._columns[nodes].values[:, 0]
+        weights += layout.columns[nodes].values[:, 0]
     else:
         if not isinstance(nodes, Mapping | pd.Series):
             nodes = dict.fromkeys([nodes] if isinstance(nodes, str) else nodes, 1)
-        weights = np.zeros(len(graph.names))
         for name, weight in nodes.items():
-            weights[graph._row(name)] = weight
-    if (unknown := ~np.isfinite(weights)).any():
-        raise DataError(
-            f"There is no weight for {listing(np.array(graph.names)[unknown])}; give 0."
-        )
+            weights[graph.row_of(name)] = weight
+    unknown = graph.names_at(~np.isfinite(weights))
+    if unknown:
+        raise DataError(f"There is no weight for {listing(unknown)}; give 0.")
     if not weights.any():
         raise DataError("No node has a weight other than 0, so there is nothing to sum.")
     return weights
 
 
-class Sums:
-    """Weighted sums of a (nodes, individuals) array, within the groups of ``index``."""
+def is_numeric_fact(column: Column) -> bool:
+    """Whether a column gives each node one number."""
+    return column.levels is None and not column.varies_by_individual
 
-    def __init__(
-        self, data: AsterData, weights: np.ndarray, by: str | Sequence[str] | None, average: bool
-    ) -> None:
-        rows = np.flatnonzero(weights)
-        node, individual = np.repeat(rows, len(data)), np.tile(np.arange(len(data)), len(rows))
-        if by is None:
-            self.index, self._group = data.ids, individual
-            self._rows, self._at, self._weights = rows, slice(None), weights[node]
-            return
-        columns = {name: data._column(name) for name in ([by] if isinstance(by, str) else by)}
-        if not columns:
-            raise DataError("by is empty. For one grand total, use total(...).sum().")
-        # An individual who lacks a node counts in its group, with a mean of 0 there.
-        counted = data._present[node, individual] | all(
-            1 in c.values.shape for c in columns.values()
-        )
-        node, individual = node[counted], individual[counted]
-        codes, levels = [], []
-        for name, column in columns.items():
-            code, values = pd.factorize(column.codes(node, individual), sort=True)
-            if (code < 0).any():
-                whose = listing(data.ids[np.unique(individual[code < 0])])
-                raise DataError(
-                    f"Cannot total by {name!r}: it is missing for individual(s) {whose}."
-                )
-            codes.append(code)
-            levels.append(column.decoded(values))
-        shape = tuple(map(len, levels))
-        cells, self._group = np.unique(np.ravel_multi_index(codes, shape), return_inverse=True)
-        labels = [level[k] for level, k in zip(levels, np.unravel_index(cells, shape), strict=True)]
-        self.index = (
-            pd.MultiIndex.from_arrays(labels, names=list(columns))
-            if len(labels) > 1
-            else labels[0].rename(*columns)
-        )
-        self._rows, self._at, self._weights = rows, counted, weights[node]
-        if average:
-            members = np.bincount(np.unique(self._group * len(data) + individual) // len(data))
-            self._weights /= members[self._group]
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """Weighted sums of a (nodes, individuals) array, one for each of the ``labels``."""
+
+    labels: pd.Index
+    positions: np.ndarray  # of each term, in the flattened array
+    weights: np.ndarray  # of each term
+    sum_of: np.ndarray  # the sum that each term goes into
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        terms = values[self._rows].ravel()[self._at] * self._weights
-        return np.bincount(self._group, terms, len(self.index))
+        terms = values.take(self.positions) * self.weights
+        return np.bincount(self.sum_of, terms, len(self.labels))
+
+
+def sums_by(
+    layout: Layout, weights: np.ndarray, by: str | Sequence[str] | None, average: bool
+) -> Sums:
+    """The sums over weighted nodes, for each individual or for each combination of ``by``."""
+    count = len(layout)
+    rows = np.flatnonzero(weights)
+    nodes = np.repeat(rows, count)
+    individuals = np.tile(np.arange(count), len(rows))
+    if by is None:
+        return Sums(layout.ids, nodes * count + individuals, weights[nodes], individuals)
+
+    columns = {name: layout.column(name) for name in ([by] if isinstance(by, str) else by)}
+    if not columns:
+        raise DataError("by is empty. For one grand total, use total(...).sum().")
+    # An individual who lacks a node counts in its group, with a mean of 0 there, unless the group
+    # is unknown because a column varies by both node and individual.
+    if any(c.varies_by_individual and not c.of_individuals for c in columns.values()):
+        present = layout.present[nodes, individuals]
+        nodes = nodes[present]
+        individuals = individuals[present]
+    labels, sum_of = _combinations(layout, columns, nodes, individuals)
+    term_weights = weights[nodes]
+    if average:
+        memberships = np.unique(sum_of * count + individuals)  # each individual once in each sum
+        members = np.bincount(memberships // count)
+        term_weights /= members[sum_of]
+    return Sums(labels, nodes * count + individuals, term_weights, sum_of)
+
+
+def _combinations(
+    layout: Layout, columns: dict[str, Column], nodes: np.ndarray, individuals: np.ndarray
+) -> tuple[pd.Index, np.ndarray]:
+    """The sorted combinations of values at these positions, and which one each position has."""
+    codes = []
+    levels = []
+    for name, column in columns.items():
+        code, values = pd.factorize(column.codes(nodes, individuals), sort=True)
+        if (code < 0).any():
+            who = listing(layout.ids[np.unique(individuals[code < 0])])
+            raise DataError(f"Cannot total by {name!r}: it is missing for individual(s) {who}.")
+        codes.append(code)
+        levels.append(column.decoded(values))
+    shape = tuple(map(len, levels))
+    cells, cell_of = np.unique(np.ravel_multi_index(codes, shape), return_inverse=True)
+    labels = [level[k] for level, k in zip(levels, np.unravel_index(cells, shape), strict=True)]
+    if len(labels) == 1:
+        return labels[0].rename(*columns), cell_of
+    return pd.MultiIndex.from_arrays(labels, names=list(columns)), cell_of

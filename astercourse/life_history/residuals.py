@@ -6,42 +6,67 @@ import numpy as np
 import pandas as pd
 
 from astercourse.errors import check_choice
-from astercourse.inference.fit import Seed
-from astercourse.inference.residuals import KINDS, quantile_residuals
-from astercourse.life_history.data.aster_data import AsterData
-from astercourse.life_history.engine.solution import Solution
+from astercourse.inference import RESIDUAL_KINDS, Seed, quantile_residuals
+from astercourse.life_history.data import Layout
+from astercourse.life_history.engine import Solution
 
 
-def table(data: AsterData, solution: Solution, tails: bool = False) -> pd.DataFrame:
-    """Each uncertain response with its conditional mean and variance, and its tails if asked."""
-    found, likelihood = solution.summit.point.found, solution.likelihood
-    y, sizes, free = likelihood.y, likelihood.sizes, np.isnan(likelihood.predictor.fixed)
-    uncertain = free & (sizes > 0)
-    variance = sizes * found.sd**2
-    for rows, spread in found.spreads:
-        variance[rows] *= (spread**2).sum(axis=0)
-        uncertain[rows] &= free[rows].sum(axis=0) > 1  # the only fate left is no surprise
-    below, at_most, above = np.zeros((3, *y.shape))
-    for rows, _, family in data.graph._groups:
-        if tails and (at := uncertain[rows].any(axis=0)).any():
-            theta = np.where(free[rows], found.theta[rows], -np.inf)[:, at]
-            for j, margin in enumerate(family._margins(sizes[rows.start, at], theta), rows.start):
-                below[j, at] = margin.cdf(y[j, at] - family._counts)
-                at_most[j, at], above[j, at] = margin.cdf(y[j, at]), margin.sf(y[j, at])
-    columns = {"y": y, "mean": sizes * found.xi, "variance": variance}
-    columns |= {"below": below, "at_most": at_most, "above": above}
-    frame = pd.DataFrame({k: v[data._order] for k, v in columns.items()}, data._index)
-    return frame[uncertain[data._order]]
+def fitted_values(layout: Layout, solution: Solution) -> pd.Series:
+    """The mean of each uncertain response."""
+    shown = _uncertain(solution)[layout.order]
+    return pd.Series(_means(solution)[layout.order][shown], layout.index[shown], name="fitted")
 
 
-def residuals(data: AsterData, solution: Solution, kind: str, rng: Seed) -> pd.Series:
-    """Raw, standardized or randomized quantile residuals."""
-    check_choice("kind", kind, KINDS)
-    rows = table(data, solution, tails=kind == "quantile")
-    values = rows["y"] - rows["mean"]
-    if kind == "standardized":
-        values /= np.sqrt(rows["variance"])
+def residuals(layout: Layout, solution: Solution, kind: str, rng: Seed) -> pd.Series:
+    """Raw, standardized or randomized quantile residuals of each uncertain response."""
+    check_choice("kind", kind, RESIDUAL_KINDS)
+    uncertain = _uncertain(solution)
+    shown = uncertain[layout.order]
+    nodes, individuals = (positions[shown] for positions in layout.order)
     if kind == "quantile":
-        below, at_most, above = rows[["below", "at_most", "above"]].to_numpy().T
+        below, at_most, above = _tails(solution, uncertain)[:, nodes, individuals]
         values = quantile_residuals(below, at_most, rng, above=above)
-    return pd.Series(values, rows.index, name="residual")
+    else:
+        values = (solution.likelihood.y - _means(solution))[nodes, individuals]
+    if kind == "standardized":
+        with np.errstate(all="ignore"):  # a variance can underflow to 0
+            values = values / np.sqrt(_variances(solution)[nodes, individuals])
+    return pd.Series(values, layout.index[shown], name="residual")
+
+
+def _uncertain(solution: Solution) -> np.ndarray:
+    """The responses that could have been otherwise, given their predecessors."""
+    free = solution.likelihood.predictor.free
+    uncertain = free & (solution.likelihood.sizes > 0)
+    for rows, _ in solution.newton.point.sweep.variance_factors:
+        uncertain[rows] &= free[rows].sum(axis=0) > 1  # the only fate left is no surprise
+    return uncertain
+
+
+def _means(solution: Solution) -> np.ndarray:
+    return solution.likelihood.sizes * solution.newton.point.sweep.xi
+
+
+def _variances(solution: Solution) -> np.ndarray:
+    sweep = solution.newton.point.sweep
+    variances = solution.likelihood.sizes * sweep.sd**2
+    for rows, factor in sweep.variance_factors:
+        variances[rows] *= (factor**2).sum(axis=0)  # the diagonal of F'F
+    return variances
+
+
+def _tails(solution: Solution, uncertain: np.ndarray) -> np.ndarray:
+    """P(Y < y), P(Y <= y) and P(Y > y), along a first axis."""
+    likelihood = solution.likelihood
+    theta = np.where(likelihood.predictor.free, solution.newton.point.sweep.theta, -np.inf)
+    tails = np.zeros((3, *theta.shape))
+    for rows, _, family in likelihood.predictor.graph.groups:
+        who = uncertain[rows].any(axis=0)
+        if not who.any():
+            continue
+        marginals = family.marginals(likelihood.sizes[rows.start, who], theta[rows][:, who])
+        for j, marginal in enumerate(marginals, rows.start):
+            y = likelihood.y[j, who]
+            next_below = y - 1 if family.is_count else y
+            tails[:, j, who] = [marginal.cdf(next_below), marginal.cdf(y), marginal.sf(y)]
+    return tails

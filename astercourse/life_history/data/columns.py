@@ -11,6 +11,10 @@ import pandas as pd
 
 from astercourse.errors import DataError, label, suggest
 
+# What pandas may infer for a column that is read as numbers.
+NUMERIC_TYPES = ("integer", "floating", "mixed-integer-float", "boolean", "decimal", "empty")
+LARGEST_EXACT = 2**53  # beyond this every float is whole, whatever it was meant to be
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -27,16 +31,16 @@ class Column:
     @classmethod
     def of(cls, values: Any) -> Column:
         """A flat column. Text is a factor with sorted levels; True and False are 1 and 0."""
-        if getattr(values, "dtype", None) == np.float64:
+        if getattr(values, "dtype", None) == np.float64:  # the usual case needs no pandas
             return cls(np.array(values))
         series = pd.Series(values).infer_objects()
         declared = isinstance(series.dtype, pd.CategoricalDtype)
-        numeric = ("integer", "floating", "mixed-integer-float", "boolean", "decimal", "empty")
-        if not declared and pd.api.types.infer_dtype(series) in numeric:
+        if not declared and pd.api.types.infer_dtype(series) in NUMERIC_TYPES:
             return cls(series.to_numpy(float, na_value=np.nan, copy=True))
         factor = pd.Categorical(series if declared else series.astype(str).where(series.notna()))
         blank = [level for level in factor.categories if not str(level).strip()]
-        factor = factor.remove_categories(blank) if blank else factor
+        if blank:
+            factor = factor.remove_categories(blank)
         codes = np.where(factor.codes < 0, np.nan, factor.codes)
         return cls(codes, tuple(factor.categories), declared)
 
@@ -44,20 +48,21 @@ class Column:
         """The same values in another shape."""
         return replace(self, values=self.values.reshape(shape))
 
-    def spread(self, nodes: np.ndarray, individuals: np.ndarray, present: np.ndarray) -> Column:
+    def placed(self, order: tuple[np.ndarray, np.ndarray], present: np.ndarray) -> Column:
         """A flat column laid out at these positions, keeping only the axes that it varies on."""
         grid = np.full(present.shape, np.nan)
-        grid[nodes, individuals] = self.values
+        grid[order] = self.values
         for axis in (0, 1):
             first = np.take_along_axis(grid, present.argmax(axis, keepdims=True), axis)
-            if ((grid == first) | (np.isnan(grid) & np.isnan(first)) | ~present).all():
+            same = (grid == first) | (np.isnan(grid) & np.isnan(first))
+            if (same | ~present).all():
                 return replace(self, values=first)
         return replace(self, values=grid)
 
     def codes(self, nodes: Any, individuals: Any) -> np.ndarray:
         """The stored numbers at these positions."""
         rows, columns = self.values.shape
-        return self.values[nodes * (rows > 1), individuals * (columns > 1)]
+        return self.values[nodes * (rows > 1), individuals * (columns > 1)]  # 0 on a shared axis
 
     def decoded(self, codes: np.ndarray) -> pd.Index:
         """What some stored numbers stand for."""
@@ -70,7 +75,7 @@ class Column:
         values = self.codes(nodes, individuals)
         if self.levels is None:
             return values
-        return pd.Categorical.from_codes(np.nan_to_num(values, nan=-1).astype(int), self.levels)
+        return pd.Categorical.from_codes(_positions(values), self.levels)
 
     def levels_in(self, present: np.ndarray) -> list[Any]:
         """The levels that occur at nodes which individuals have."""
@@ -91,19 +96,27 @@ class Column:
             if text not in allowed:
                 hint = suggest(text, allowed)
                 raise DataError(f"{name} = {text!r} was not in the fitted data. {hint}")
-        codes = {label(level): code for code, level in enumerate(levels)}
-        new = np.array([*(codes.get(label(k), np.nan) for k in factor.levels or ()), np.nan], float)
-        return Column(new[np.nan_to_num(factor.values, nan=-1).astype(int)], tuple(levels), True)
+        code_of = {label(level): code for code, level in enumerate(levels)}
+        new_codes = [code_of.get(label(level), np.nan) for level in factor.levels or ()]
+        new_codes.append(np.nan)  # for position -1, a missing value
+        values = np.array(new_codes, float)[_positions(factor.values)]
+        return Column(values, tuple(levels), declared=True)
 
     def take(self, individuals: Any) -> Column:
         """The column for some of the individuals."""
-        shared = self.values.shape[1] == 1
-        return self if shared else replace(self, values=self.values[:, individuals])
+        if not self.varies_by_individual:
+            return self
+        return replace(self, values=self.values[:, individuals])
+
+    @property
+    def varies_by_individual(self) -> bool:
+        """Whether values are stored for each individual."""
+        return self.values.shape[1] > 1
 
     @property
     def of_nodes(self) -> bool:
         """Whether this is a fact about nodes, the same for every individual."""
-        return self.values.shape[0] > 1 and self.values.shape[1] == 1
+        return self.values.shape[0] > 1 and not self.varies_by_individual
 
     @property
     def of_individuals(self) -> bool:
@@ -113,4 +126,9 @@ class Column:
 
 def are_whole(values: np.ndarray) -> bool:
     """Whether floats can be shown as integers."""
-    return bool(((values == values.round()) & (abs(values) < 2**53)).all())
+    return bool(((values == values.round()) & (abs(values) < LARGEST_EXACT)).all())
+
+
+def _positions(codes: np.ndarray) -> np.ndarray:
+    """A factor's codes as integers, with -1 for a missing value."""
+    return np.nan_to_num(codes, nan=-1).astype(int)

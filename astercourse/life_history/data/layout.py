@@ -1,132 +1,87 @@
-"""Who is in a table, which nodes each individual has, and what each starts with."""
+"""Individuals on a graph: everything in a data set but its responses."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from astercourse.errors import DataError, fold, label, listing, suggest
-from astercourse.frames import as_numbers, find_column
-from astercourse.life_history.data.checks import problems_error
+from astercourse.errors import DataError, listing, suggest
 from astercourse.life_history.data.columns import Column
-from astercourse.life_history.graph.graph import ROOT, Graph
-
-MOST_CELLS = 100_000_000
+from astercourse.life_history.graph import Graph
 
 
-def check_table(frame: Any, graph: Any) -> pd.DataFrame:
-    """The frame, if it can be laid out at all."""
-    if not isinstance(frame, pd.DataFrame) or not isinstance(graph, Graph):
-        raise DataError(
-            f"Expected a DataFrame and a Graph, got {type(frame).__name__} and "
-            f"{type(graph).__name__}. To read a file, use read_table."
-        )
-    if not len(frame):
-        raise DataError("The table has no rows.")
-    if not frame.columns.is_unique:
-        repeated = listing(frame.columns[frame.columns.duplicated()])
-        raise DataError(f"The table has more than one column called {repeated}; rename them.")
-    return frame
+@dataclass(frozen=True, eq=False, repr=False)
+class Layout:
+    """Who has which nodes, what each starts with, and the covariates and facts.
 
+    Arrays are (nodes, individuals). Indexing one by ``order`` gives the rows that a user sees,
+    which ``index`` labels.
+    """
 
-def checked_shape(graph: Graph, individuals: int) -> tuple[int, int]:
-    """Nodes by individuals, within the limit."""
-    if len(graph.names) * individuals > MOST_CELLS:
-        raise DataError(
-            f"{individuals:,} individuals on {len(graph.names):,} nodes are more than the limit of "
-            f"{MOST_CELLS:,} values. Check that the id column labels individuals, not rows."
-        )
-    return len(graph.names), individuals
+    graph: Graph
+    ids: pd.Index
+    root: np.ndarray  # at the nodes that follow the root, and 0 at the others
+    present: np.ndarray  # whether the individual has the node
+    columns: Mapping[str, Column]
+    order: tuple[np.ndarray, np.ndarray]  # the node and the individual of each row
+    roles: Mapping[str, Hashable]  # the table's own names for id, varb and root
 
+    def __len__(self) -> int:
+        return len(self.ids)
 
-def check_ids(labels: pd.Index, column: Hashable) -> None:
-    """Refuse a blank among the labels of individuals or nodes."""
-    if labels.hasnans:
-        rows = listing(np.flatnonzero(labels.isna()) + 1)
-        raise DataError(
-            f"Column {column!r} is blank in row(s) {rows}, counting from 1; fill it in."
+    @property
+    def index(self) -> pd.MultiIndex:
+        """The labels (id, varb) of the rows."""
+        nodes, individuals = self.order
+        return pd.MultiIndex(
+            levels=[self.ids, self.graph.names],
+            codes=[individuals, nodes],
+            names=["id", "varb"],
+            verify_integrity=False,
         )
 
+    @property
+    def root_of_each(self) -> np.ndarray:
+        """How many each individual starts with."""
+        return self.root.max(axis=0)
 
-def read_roots(frame: pd.DataFrame, root: Any) -> np.ndarray:
-    """A root for each row, from a number, a column's name or the values."""
-    if root is None:
-        root = "root" if "root" in frame else 1
-    values = frame[find_column(frame, root)] if isinstance(root, str) else root
-    if isinstance(values, pd.Series) and not values.index.equals(frame.index):
-        raise DataError(
-            "root's labels are not the table's, in order. Make it a column of the table."
+    def column(self, name: str) -> Column:
+        """A covariate or a fact."""
+        if name not in self.columns:
+            raise DataError(f"There is no column or fact {name!r}. {suggest(name, self.columns)}")
+        return self.columns[name]
+
+    def covariates(self) -> dict[str, Column]:
+        """The columns that describe individuals."""
+        others = {"id", "varb"}.union(*(node.facts for node in self.graph.nodes))
+        return {k: c for k, c in self.columns.items() if c.of_individuals and k not in others}
+
+    def take(self, keep: np.ndarray) -> Layout:
+        """The individuals that a mask picks."""
+        nodes, individuals = self.order
+        rows = keep[individuals]
+        new_position = np.cumsum(keep) - 1
+        return replace(
+            self,
+            ids=self.ids[keep],
+            root=self.root[:, keep],
+            present=self.present[:, keep],
+            columns={name: column.take(keep) for name, column in self.columns.items()},
+            order=(nodes[rows], new_position[individuals[rows]]),
         )
-    if np.ndim(values) and len(values) != len(frame):
-        raise DataError(f"root has {len(values)} values, but the table has {len(frame)} rows.")
-    return as_numbers(np.broadcast_to(values, len(frame)))
+
+    def describe_size(self) -> str:
+        """Such as "4 individuals, 1 node"."""
+        return f"{_count(len(self), 'individual')}, {_count(len(self.graph.names), 'node')}"
+
+    def describe_place(self, rows: slice, individual: int) -> str:
+        """A node or group for a message, with its individual where there are several."""
+        whose = f" of individual {self.ids[individual]}" if len(self) > 1 else ""
+        return f"node {listing(map(repr, self.graph.names[rows]))}{whose}"
 
 
-def checked_roots(graph: Graph, ids: pd.Index, root: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """The roots at the nodes that follow them, and 0 elsewhere."""
-    root = np.where(present & (graph._pred == ROOT)[:, None], root, 0)
-    found = []
-    for rows, _, family in graph._groups:
-        size = root[rows.start]
-        whole = family._divisible | (size == np.round(size))
-        valid = np.isfinite(size) & (size >= 0) & whole & (root[rows] == size).all(axis=0)
-        rule = f"it must be one {'number' if family._divisible else 'whole number'}, 0 or more"
-        found += [
-            (ids[i], graph.names[rows.start], "", f"its root is {label(size[i])}, but {rule}")
-            for i in np.flatnonzero(~valid)
-        ]
-    if found:
-        raise problems_error(found)
-    return root
-
-
-def with_facts(columns: dict[str, Column], graph: Graph) -> dict[str, Column]:
-    """The table's columns, with the graph's facts and the nodes' names."""
-    facts = {str(k): Column.of(v).shaped(-1, 1) for k, v in graph.facts.items()}
-    facts["varb"] = Column.of(graph.names).shaped(-1, 1)
-    rows = np.arange(len(graph.names))
-    for name in facts.keys() & columns.keys():
-        ours, theirs = (pd.Series(c[name].at(rows, 0)).astype(object) for c in (facts, columns))
-        if columns[name].values.shape[1] > 1 or not ours.equals(theirs):
-            raise DataError(
-                f"{name!r} is both a fact of the graph and a column of the table, with different "
-                "values. Rename or drop one of them."
-            )
-    return columns | facts
-
-
-def entitled(graph: Graph, columns: Mapping[str, Column], shape: tuple[int, int]) -> np.ndarray:
-    """Which individuals have which nodes, according to the nodes' ``only_for``."""
-    present, everyone = np.ones(shape, bool), np.arange(shape[1])
-    for node, group in zip(graph.nodes, graph._groups, strict=True):
-        if group.pred != ROOT:
-            present[group.rows] = present[group.pred]
-        for name, wanted in node.only_for.items():
-            rule = f"{node.names[0]!r} is only for individuals with {name} = {wanted!r}"
-            if name not in columns or not columns[name].of_individuals:
-                raise DataError(f"{rule}, so give each individual a value of {name!r}.")
-            values = pd.Series(columns[name].at(0, everyone))
-            if values.hasnans:
-                rows = listing(np.flatnonzero(values.isna()) + 1)
-                raise DataError(f"{rule}, but {name!r} is blank for individual(s) number {rows}.")
-            allowed = set(map(fold, wanted if pd.api.types.is_list_like(wanted) else [wanted]))
-            matches = [value for value in values.unique() if fold(value) in allowed]
-            present[group.rows] &= values.isin(matches).to_numpy()
-    return present
-
-
-def check_someone_has_each_node(
-    graph: Graph, columns: Mapping[str, Column], present: np.ndarray
-) -> None:
-    """Refuse an ``only_for`` that matches nobody, which is nearly always a misspelling."""
-    for node, group in zip(graph.nodes, graph._groups, strict=True):
-        if node.only_for and not present[group.rows].any():
-            name, wanted = next(iter(node.only_for.items()))
-            values = columns[name].levels or np.unique(columns[name].values)
-            raise DataError(
-                f"{node.names[0]!r} is only for individuals with {node.only_for}, and there are "
-                f"none. {suggest(wanted, map(label, values))}"
-            )
+def _count(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

@@ -11,31 +11,31 @@ import pandas as pd
 
 from astercourse.errors import DataError, fold, label, listing, suggest
 from astercourse.life_history.data.aster_data import AsterData
-from astercourse.life_history.data.columns import Column
+from astercourse.life_history.data.layout import Layout
+from astercourse.life_history.data.reading import long_layout, wide_layout
+
+LEAST_MEAN_GROUP = 2  # a factor with fewer individuals to a level matches any pattern by chance
 
 
-def like(fitted: AsterData, newdata: Any, used: Iterable[str]) -> AsterData:
+def lay_out_like(fitted: Layout, newdata: Any, used: Iterable[str]) -> AsterData:
     """Individuals on the fitted graph, who inherit what is known about its nodes.
 
-    ``used`` names the columns that a formula reads.
+    ``used`` names the columns that a formula reads. Their factors get the fitted levels.
     """
-    data = newdata if isinstance(newdata, AsterData) else _lay_out(fitted, _frame(newdata))
-    if data.graph.names != fitted.graph.names or data.graph._arrows() != fitted.graph._arrows():
+    data = newdata if isinstance(newdata, AsterData) else AsterData(_read(fitted, _frame(newdata)))
+    new = data.layout
+    if new.graph.names != fitted.graph.names or not new.graph.has_same_arrows(fitted.graph):
         raise DataError("The new data are on a different graph; build them with fit.data.graph.")
-    columns = {k: column for k, column in fitted._columns.items() if column.of_nodes}
-    columns |= data._columns
-    for name in columns.keys() & fitted._columns.keys() & set(used):
-        if (levels := fitted._columns[name].levels) is not None:
-            seen = fitted._columns[name].levels_in(fitted._present)
-            columns[name] = columns[name].recoded(levels, seen, data._present, name)
-    for name in {name for node in fitted.graph.nodes for name in node.only_for}:
-        old, new = fitted._column(name), data._column(name)
+    columns = {name: column for name, column in fitted.columns.items() if column.of_nodes}
+    columns |= new.columns
+    for name in columns.keys() & fitted.columns.keys() & set(used):
+        old = fitted.columns[name]
         if old.levels is not None:
-            for level in new.levels_in(data._present) if new.levels else np.unique(new.values):
-                if fold(level) not in map(fold, old.levels):
-                    hint = suggest(level, old.levels)
-                    raise DataError(f"{name} = {label(level)!r} was not in the fitted data. {hint}")
-    return replace(data, _columns=columns)
+            seen = old.levels_in(fitted.present)
+            columns[name] = columns[name].recoded(old.levels, seen, new.present, name)
+    for name in {name for node in fitted.graph.nodes for name in node.only_for}:
+        _check_only_for_levels(fitted, new, name)
+    return replace(data, layout=replace(new, columns=columns))
 
 
 def _frame(newdata: Any) -> pd.DataFrame:
@@ -52,46 +52,67 @@ def _frame(newdata: Any) -> pd.DataFrame:
     return pd.DataFrame(dict(newdata), index=None if lengths else [0])
 
 
-def _lay_out(fitted: AsterData, frame: pd.DataFrame) -> AsterData:
+def _read(fitted: Layout, frame: pd.DataFrame) -> Layout:
     """Read a frame as long or wide, by the names that the fitted table had."""
-    names = {fold(name): name for name in frame.columns}
-    id, varb, root = (
-        names.get(fold(fitted._roles.get(role, role)), role if role in frame else None)
-        for role in ("id", "varb", "root")
-    )
-    root = root if root == "root" or "root" in fitted._roles else None
+    id, varb, root = (_column_for(role, fitted, frame) for role in ("id", "varb", "root"))
+    if root != "root" and "root" not in fitted.roles:  # a "Root" that was only a covariate
+        root = None
     if varb is not None:
         if id is None:
-            raise DataError(
-                f"newdata has a column of nodes, {varb!r}, so it needs one called 'id'."
-            )
-        return AsterData._long_layout(frame, fitted.graph, id, varb, root)
-    if facts := [k for k, column in fitted._columns.items() if column.of_nodes and k in frame]:
+            raise DataError(f"newdata has a column of nodes, {varb!r}, so it needs one called 'id'.")
+        return long_layout(frame, fitted.graph, id, varb, root)
+
+    facts = [name for name, column in fitted.columns.items() if column.of_nodes and name in frame]
+    if facts:
         raise DataError(
             f"{listing(facts)} describes nodes, not individuals, and is already known. Drop it "
             "from newdata, which has one row for each individual."
         )
     if id is not None and frame[id].duplicated().any():  # the same individuals under other terms
-        frame, id = frame.drop(columns=[id]).reset_index(drop=True), None
-    data = AsterData.from_covariates(frame, fitted.graph, id=id, root=root)
-    if not fitted._present.all():
-        for name in data._covariates().keys() & fitted._covariates().keys():
-            _check_same_nodes(fitted, data, name)
-    return data
+        frame = frame.drop(columns=[id]).reset_index(drop=True)
+        id = None
+    new = wide_layout(frame, fitted.graph, id, root)
+    if not fitted.present.all():
+        for name in new.covariates().keys() & fitted.covariates().keys():
+            _check_same_nodes(fitted, new, name)
+    return new
 
 
-def _check_same_nodes(fitted: AsterData, data: AsterData, name: str) -> None:
-    """If a factor told who lacked which nodes, refuse to give them to others of that kind."""
-    old: Column = fitted._columns[name]
-    if old.levels is None or len(old.levels) > len(fitted) / 2:
+def _column_for(role: str, fitted: Layout, frame: pd.DataFrame) -> Any:
+    """The column with the fitted table's name for a role, or the role's own name, or None."""
+    spelling = {fold(name): name for name in frame.columns}
+    default = role if role in frame else None
+    return spelling.get(fold(fitted.roles.get(role, role)), default)
+
+
+def _check_only_for_levels(fitted: Layout, new: Layout, name: str) -> None:
+    """Refuse an unknown level of a factor in ``only_for``: it would silently remove nodes."""
+    known = fitted.column(name).levels
+    column = new.column(name)
+    if known is None:
         return
-    everyone, nodes = np.arange(len(fitted)), pd.DataFrame(fitted._present.T)
-    share = nodes.groupby(old.at(0, everyone), observed=True).mean()
-    if not share.isin([0, 1]).all(axis=None):
+    levels = column.levels_in(new.present) if column.levels else np.unique(column.values)
+    for level in levels:
+        if fold(level) not in map(fold, known):
+            hint = suggest(level, known)
+            raise DataError(f"{name} = {label(level)!r} was not in the fitted data. {hint}")
+
+
+def _check_same_nodes(fitted: Layout, new: Layout, name: str) -> None:
+    """If a factor told who lacked which nodes, refuse to give them to others of that level."""
+    old = fitted.columns[name]
+    if old.levels is None or LEAST_MEAN_GROUP * len(old.levels) > len(fitted):
         return
-    kinds = np.asarray(data._columns[name].at(0, np.arange(len(data))))
-    for i, j in np.argwhere((share.reindex(kinds) == 0).to_numpy() & data._present.T)[:1]:
+    old_levels = old.at(0, np.arange(len(fitted)))
+    share_present = pd.DataFrame(fitted.present.T).groupby(old_levels, observed=True).mean()
+    if not share_present.isin([0, 1]).all(axis=None):
+        return
+    new_levels = np.asarray(new.columns[name].at(0, np.arange(len(new))))
+    unheard_of = (share_present.reindex(new_levels) == 0).to_numpy() & new.present.T
+    if unheard_of.any():
+        i, j = np.argwhere(unheard_of)[0]
         raise DataError(
-            f"No fitted individual with {name} = {kinds[i]} has the node {data.graph.names[j]!r}. "
-            "To predict for such individuals, say whom that Node is for with only_for=."
+            f"No fitted individual with {name} = {new_levels[i]} has the node "
+            f"{new.graph.names[j]!r}. To predict for such individuals, say whom that Node is for "
+            "with only_for=."
         )

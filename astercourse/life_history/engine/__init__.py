@@ -1,1 +1,39 @@
-"""The numerical engine."""
+"""The likelihood of an aster model and its maximum, on plain arrays.
+
+Arrays have a row for each node and a column for each individual. Read in this order:
+
+- ``sweeps``: from phi or theta to every node's conditional distribution.
+- ``predictor``: from the coefficients to phi or theta, and the information.
+- ``likelihood``: the log likelihood, as an ``objective`` for ``newton`` to maximise from a ``start``.
+- ``solution``: ``solve``, which does the whole fit, and what it returns.
+- ``recession`` and ``limiting``: what ``solve`` does when the likelihood has no maximum.
+
+``linalg`` has the triangular factors that stand in for information matrices throughout.
+"""
+
+from astercourse.life_history.engine.likelihood import Likelihood
+from astercourse.life_history.engine.linalg import ALIASED, blocks, solve_triangular
+from astercourse.life_history.engine.newton import maximise
+from astercourse.life_history.engine.objective import Objective, Point
+from astercourse.life_history.engine.predictor import Predictor
+from astercourse.life_history.engine.solution import Solution, match_statistic, solve
+from astercourse.life_history.engine.sweeps import CHAIN, Sweep, expected_sizes, sweep_from, xi_to_mu
+
+__all__ = [
+    "ALIASED",
+    "CHAIN",
+    "Likelihood",
+    "Objective",
+    "Point",
+    "Predictor",
+    "Solution",
+    "Sweep",
+    "blocks",
+    "expected_sizes",
+    "match_statistic",
+    "maximise",
+    "solve",
+    "solve_triangular",
+    "sweep_from",
+    "xi_to_mu",
+]

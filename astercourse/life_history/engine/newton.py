@@ -1,161 +1,169 @@
-"""Newton's method for the log likelihood, which is concave but can be very sharply curved."""
+"""Newton's method for an objective that is concave but can be very sharply curved.
+
+Progress is measured by the Newton decrement, score' information^-1 score. It is the squared length
+of the step in standard errors, and about twice what is left to gain.
+
+The tuning constants are somewhat arbitrary. They change the number of steps, but not the maximum.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Generic, NamedTuple
 
 import numpy as np
 
-from astercourse.errors import DataError
-from astercourse.life_history.engine import linalg, sweeps
-from astercourse.life_history.engine.likelihood import Likelihood, Point
-from astercourse.life_history.graph.graph import ROOT
+from astercourse.life_history.engine.linalg import gram_factor, solve_triangular
+from astercourse.life_history.engine.objective import Objective, PointT
 
 MOST_STEPS = 400
-TOLERANCE = 1e-10  # on the squared length, in standard errors, of the last step
-COOLING = 6
+TOLERANCE = 1e-10  # on the decrement: stop at a step of 1e-5 standard errors
+
+STEP_LENGTHS = (1, 1 / 2, 1 / 4, 1 / 16)  # if none of these rises, the direction is at fault
+SUFFICIENT_RISE = 0.01  # Armijo's rule: the share of the rise that the slope promises
+WILD_GROWTH = 1e4  # a decrement that grows this much comes from nearly singular information
+
+FIRST_DAMPING = 1e-4
+LEAST_DAMPING = 1e-12  # so that a few failures bring it back to a size that matters
+MOST_DAMPING = 1e30  # steps are then lost in rounding, so give up
+DAMPING_UP = 30  # after a failure
+DAMPING_DOWN = 10  # after a success
+DAMPED_LENGTHS = (1, 1 / 3)
+
+FAST_FALL = 1e-3  # while the decrement falls by this ratio, old information is good enough
+OLD_INFORMATION_MARGIN = 1e-4  # but it only estimates the decrement, so the tolerance is stricter
+
+RECESSION_RATIOS = (0.33, 0.4)  # either side of 1/e
+RECESSION_DECREMENT = 0.005  # above this, such a ratio could be chance
+LEAST_LONG_STEP = 20  # in tolerances; from nearer, three ordinary steps arrive anyway
+LONG_STEP_OVERSHOOT = 5  # aim this many times below the tolerance, to be sure of passing it
+LONG_STEP_RISE = 0.5  # the share of the decrement, all that is left, that it must gain
 
 
-class Summit(NamedTuple):
-    """Where a climb ended, and the root of the information near there."""
+class Step(NamedTuple):
+    """A change of the coefficients, and the slope of the objective along it."""
 
-    point: Point
+    change: np.ndarray
+    decrement: float
+
+
+@dataclass(frozen=True, eq=False)
+class NewtonResult(Generic[PointT]):
+    """Where Newton's method ended, and the last information that it used, from near there."""
+
+    point: PointT
     converged: bool
-    information: np.ndarray
+    information_factor: np.ndarray
 
 
-def maximise(likelihood: Likelihood, point: Point, information: np.ndarray | None = None) -> Summit:
-    """Climb from a valid point. Any ``information`` from a like problem guides the first step."""
-    point, step, information = _climb(likelihood, point, TOLERANCE, information)
-    if step is None:
-        return Summit(point, False, information)
-    last = likelihood.at(point.beta + step)
+def maximise(
+    objective: Objective[PointT], start: PointT, information_factor: np.ndarray | None = None
+) -> NewtonResult[PointT]:
+    """Climb from a valid point. Information from a like problem, if given, guides the first step."""
+    point, last_step, factor = climb(objective, start, TOLERANCE, information_factor)
+    if last_step is None:
+        return NewtonResult(point, False, factor)
+    last = objective.at(point.beta + last_step.change)
     fell = last.value < point.value - TOLERANCE - point.rounding
-    return Summit(point if fell else last, True, information)
+    return NewtonResult(point if fell else last, True, factor)
 
 
-def _climb(
-    likelihood: Likelihood, point: Point, tolerance: float, known: np.ndarray | None = None
-) -> tuple[Point, np.ndarray | None, np.ndarray]:
-    """The last point, the short step still to take (None after a failure), and the information."""
-    damping, before, stride = 1e-4, np.inf, False
-    information = likelihood.information(point.found) if known is None else known
-    fresh = known is None
-    for count in range(MOST_STEPS):
-        score = likelihood.score(point.found)
-        step, gain = _step(information, score)
-        # The information is most of the cost of a step, and near the top it hardly changes.
-        if count and (fresh := stride or not gain < 1e-3 * min(before, 1)):
-            information = likelihood.information(point.found)
-            step, gain = _step(information, score)
-        if gain < (tolerance if fresh else 1e-4 * tolerance):
-            return point, step, information
-        lengths = [1, 1 / 2, 1 / 4, 1 / 16]
-        # On the way to a bound each step gains a factor of e, so take the rest in one stride.
-        if stride := max(0.33 * before, 20 * tolerance) < gain < min(0.4 * before, 0.005):
-            lengths.insert(0, np.log(5 * gain / tolerance))
-        higher = _search(
-            likelihood, point, step, gain, lengths if gain < 1e4 * (before + 1) else []
-        )
-        # Nearly singular information gives a wild step: turn it towards the score.
-        while higher is None and damping < 1e30:
-            damped = _damped(information, np.sqrt(damping) * likelihood.predictor.geometry)
-            step, gain = _step(damped, score)
-            higher = _search(likelihood, point, step, gain, [1, 1 / 3])
-            damping = damping * 30 if higher is None else max(damping / 10, 1e-12)
+def climb(
+    objective: Objective[PointT], point: PointT, tolerance: float, factor: np.ndarray | None = None
+) -> tuple[PointT, Step | None, np.ndarray]:
+    """The last point, the short step still to take (None after a failure), and the last factor."""
+    factor_is_current = factor is None
+    if factor is None:
+        factor = objective.information_factor(point)
+    damping = FIRST_DAMPING
+    previous = np.inf  # the decrement of the step before
+    receding = False
+    for iteration in range(MOST_STEPS):
+        # Find Newton's step, with the information in hand if that still serves.
+        score = objective.score(point)
+        step = newton_step(factor, score)
+        if iteration > 0:
+            factor_is_current = receding or not _old_information_serves(step, previous)
+            if factor_is_current:
+                factor = objective.information_factor(point)
+                step = newton_step(factor, score)
+
+        # Stop if it is short.
+        margin = 1 if factor_is_current else OLD_INFORMATION_MARGIN
+        if step.decrement < margin * tolerance:
+            return point, step, factor
+
+        # Take as much of it as rises, or failing that a damped step.
+        receding = _is_receding(step, previous, tolerance)
+        lengths = _lengths_when_receding(step, tolerance) if receding else STEP_LENGTHS
+        higher = None
+        if step.decrement < WILD_GROWTH * (previous + 1):
+            higher = _line_search(objective, point, step, lengths)
+        if higher is None:
+            higher, step, damping = _damped_search(objective, point, score, factor, damping)
         if higher is None:
             break
-        point, before = higher, gain
-    return point, None, information
+        point = higher
+        previous = step.decrement
+    return point, None, factor
 
 
-def _damped(information: np.ndarray, penalty: np.ndarray) -> np.ndarray:
-    return linalg.triangle(lambda: [information.T, penalty.T], len(information))
-
-
-def _step(root: np.ndarray, score: np.ndarray) -> tuple[np.ndarray, float]:
-    """Newton's step, and its squared length in the metric of the information."""
-    half = linalg.solve(root, score, transposed=True)
+def newton_step(factor: np.ndarray, score: np.ndarray) -> Step:
+    """Solve information @ change = score, given the information's triangular factor."""
+    standardized = solve_triangular(factor, score, transposed=True)
     with np.errstate(all="ignore"):
-        return linalg.solve(root, half), float(half @ half)
+        return Step(solve_triangular(factor, standardized), float(standardized @ standardized))
 
 
-def _search(
-    likelihood: Likelihood, point: Point, step: np.ndarray, slope: float, lengths: list[float]
-) -> Point | None:
-    """The first of these multiples of a step that climbs enough."""
-    for length in lengths if np.isfinite(slope) else ():
-        trial = likelihood.at(point.beta + length * step)
-        if (
-            trial.value
-            >= point.value + (0.01 * length if length <= 1 else 0.5) * slope - point.rounding
-        ):
+def _line_search(
+    objective: Objective[PointT], point: PointT, step: Step, lengths: Sequence[float]
+) -> PointT | None:
+    """The point at the first of these multiples of a step that rises enough."""
+    if not np.isfinite(step.decrement):
+        return None
+    for length in lengths:
+        share = SUFFICIENT_RISE * length if length <= 1 else LONG_STEP_RISE
+        trial = objective.at(point.beta + length * step.change)
+        if trial.value >= point.value + share * step.decrement - point.rounding:
             return trial
     return None
 
 
-def cooled(likelihood: Likelihood, point: Point) -> Point:
-    """A point near the maximum, if the surface is too sharp to climb from afar.
+def _damped_search(
+    objective: Objective[PointT], point: PointT, score: np.ndarray, factor: np.ndarray, damping: float
+) -> tuple[PointT | None, Step, float]:
+    """Levenberg and Marquardt's remedy: add to the information until a step rises.
 
-    When a survivor can expect hundreds of offspring, a small change in their number swings the
-    odds of survival by many orders, and the surface is all flat faces and edges. So round off the
-    edges with some heat, and follow the maximum as it cools.
+    Returns the higher point (None if there is none), its step, and the damping to try next time.
     """
-    predictor, beta = likelihood.predictor, point.beta
-    heat = np.abs(point.found.cumulant[predictor.graph._pred != ROOT]).max(initial=0) / 3
-    if predictor.conditional or heat < 4:
-        return point
-
-    def heated(level: float) -> Likelihood:
-        return Likelihood(replace(predictor, heat=level), likelihood.y)
-
-    while heat > 1:
-        hot = heated(heat)
-        if not np.isfinite((start := hot.at(beta)).value):
-            break
-        top, step, information = _climb(hot, start, tolerance=2 * heat)
-        if step is None:
-            break
-        # Step along the tangent of the path of maxima, or the cooler surface is sharp again.
-        nearby, cooler = heated(0.999 * heat), max(heat / COOLING, 1)
-        drift = nearby.score(nearby.at(top.beta).found) - hot.score(top.found)
-        beta = top.beta + step + _step(information, drift * 1000 * (1 - cooler / heat))[0]
-        heat = cooler
-    return max(point, likelihood.at(beta), key=lambda p: p.value)
+    while True:
+        step = newton_step(_factor_of_sum(factor, np.sqrt(damping) * objective.damping_factor()), score)
+        higher = _line_search(objective, point, step, DAMPED_LENGTHS)
+        if higher is not None:
+            return higher, step, max(damping / DAMPING_DOWN, LEAST_DAMPING)
+        damping *= DAMPING_UP
+        if damping >= MOST_DAMPING:
+            return None, step, damping
 
 
-def starting_point(likelihood: Likelihood) -> Point:
-    """The nearest that the model comes to giving each node its average, or else beta = 0."""
-    predictor, y = likelihood.predictor, likelihood.y
-    theta = np.empty(y.shape)
-    for rows, _, family in predictor.graph._groups:
-        has = np.isnan(predictor.fixed[rows]).any(axis=0)
-        with np.errstate(all="ignore"):
-            theta[rows] = family._start(y[rows] @ has, likelihood.sizes[rows.start] @ has)
-    zero = likelihood.at(np.zeros(len(predictor.matrix)))
-    for _ in range(40):
-        best = max(_nearest(likelihood, theta), zero, key=lambda point: point.value)
-        if np.isfinite(best.value):
-            return best
-        theta *= 1.5  # further from 0, the edge of every space that has one
-    j = np.flatnonzero(~np.isfinite(zero.found.cumulant).all(axis=1)).max(initial=0)
-    family = predictor.graph._group_of[j].family
-    raise DataError(
-        f"No coefficients were found that are valid at node {predictor.graph.names[j]!r}, where "
-        f"theta must {family._theta_rule}. Add varb to the formula, or use the default origin."
-    )
+def _factor_of_sum(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return gram_factor(lambda: [first.T, second.T], len(first))
 
 
-def _nearest(likelihood: Likelihood, theta: np.ndarray) -> Point:
-    """The model's least-squares fit to a saturated theta, weighted by the information there."""
-    predictor = likelihood.predictor
-    found = sweeps.sweep(predictor.graph, theta, predictor.fixed, conditional=True)
-    with np.errstate(all="ignore"):
-        gap = (theta if predictor.conditional else sweeps.aster_transform(found)) - predictor.origin
-        weights = likelihood.weights(found)
-        if predictor.conditional:
-            pull = found.to_xi(gap[None]) * weights
-        else:
-            pull = found.tangent_of("mu", "phi", gap[None], weights)
-        return likelihood.at(_step(likelihood.information(found), predictor.flat @ pull.ravel())[0])
+def _old_information_serves(step: Step, previous: float) -> bool:
+    """A speed-up: the information is most of a step's cost, and near the top it hardly changes."""
+    return step.decrement < FAST_FALL * min(previous, 1)
+
+
+def _is_receding(step: Step, previous: float, tolerance: float) -> bool:
+    """Whether a mean is on its way to a bound, so that each step divides the decrement by e."""
+    least_ratio, most_ratio = RECESSION_RATIOS
+    falls_by_e = least_ratio * previous < step.decrement < most_ratio * previous
+    return falls_by_e and LEAST_LONG_STEP * tolerance < step.decrement < RECESSION_DECREMENT
+
+
+def _lengths_when_receding(step: Step, tolerance: float) -> tuple[float, ...]:
+    """A speed-up: first try all the remaining steps as one."""
+    steps_left = np.log(LONG_STEP_OVERSHOOT * step.decrement / tolerance)
+    return (steps_left, *STEP_LENGTHS)

@@ -1,201 +1,193 @@
-r"""Passes along a graph, for all individuals at once.
+"""Passes along a graph, for all individuals at once.
 
-Arrays are (nodes, individuals). A tangent, such as a model matrix, has one more axis in front.
+Arrays are (nodes, individuals). A tangent holds a parameter's derivatives in some directions, which
+make one more axis in front: a model matrix is a tangent of phi or theta. To save memory, tangents
+are changed in place, and may cover only a ``block`` of the individuals.
 
-``fixed`` is NaN at an ordinary node, and otherwise the one value that a draw there can take. It
-is how an absent node (always 0) and a limiting model (stuck at a bound) share the ordinary code.
+``fixed`` is NaN at a free (ordinary) node, and otherwise the one value that a draw there can take.
+It is how an absent node (always 0) and a limiting model (at a bound) share the ordinary code.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from astercourse.life_history.graph.families import Bernoulli, Family, Moments, Multinomial
-from astercourse.life_history.graph.graph import ROOT, Graph
+from astercourse.life_history.graph import ROOT, Family, Graph, Moments
 
-CHAIN = ("phi", "theta", "xi", "mu")
+CHAIN = ("phi", "theta", "xi", "mu")  # each is computed from the one before
+EVERYONE = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """The conditional distribution of every group."""
+    """The conditional distribution of one draw at every node."""
 
     graph: Graph
     theta: np.ndarray
     xi: np.ndarray
     cumulant: np.ndarray  # in each group's first row, and 0 in its others
-    sd: np.ndarray  # of one draw, and 1 within a dependence group
-    spreads: list[tuple[slice, np.ndarray]]  # the root of each dependence group's variance
+    sd: np.ndarray  # 1 within a dependence group, which has the next field instead
+    variance_factors: list[tuple[slice, np.ndarray]]  # the rows and factor of each such group
 
-    def to_theta(self, tangent: np.ndarray, at: slice = slice(None)) -> np.ndarray:
-        """Turn a tangent of phi into one of theta, in place."""
-        xi, nodes = self.xi[:, at], tangent.swapaxes(0, 1)
-        for j, pred in reversed(list(enumerate(self.graph._pred.tolist()))):
+    def phi(self) -> np.ndarray:
+        """The aster transform: theta less the cumulants of the groups that follow each node."""
+        phi = self.theta.copy()
+        for rows, pred, _ in self.graph.groups:
             if pred != ROOT:
-                np.add(nodes[pred], xi[j] * nodes[j], out=nodes[pred])
+                phi[pred] -= self.cumulant[rows.start]
+        return phi
+
+    def carry(
+        self,
+        tangent: np.ndarray,
+        source: str,
+        target: str,
+        sizes: np.ndarray,
+        block: slice = EVERYONE,
+    ) -> np.ndarray:
+        """Carry a tangent along the chain, or from theta back to phi. Only mu needs ``sizes``."""
+        if source == "theta" and target == "phi":
+            return self.theta_to_phi(tangent, block)
+        steps = CHAIN[CHAIN.index(source) + 1 : CHAIN.index(target) + 1]
+        if "theta" in steps:
+            self.phi_to_theta(tangent, block)
+        if "xi" in steps:
+            self.theta_to_xi(tangent, block)
+        if "mu" in steps:
+            xi_to_mu(self.graph, self.xi[:, block], sizes[:, block], tangent)
         return tangent
 
-    def whiten(self, tangent: np.ndarray, weights: np.ndarray, at: slice) -> np.ndarray:
-        """Scale a tangent D of theta in place, so that its square is weights * D' Var D."""
-        tangent *= self.sd[:, at] * np.sqrt(weights[:, at])
-        for rows, spread in self.spreads:
-            tangent[:, rows] = np.einsum("kln,pln->pkn", spread[..., at], tangent[:, rows])
+    def phi_to_theta(self, tangent: np.ndarray, block: slice = EVERYONE) -> np.ndarray:
+        """Turn a tangent of phi into one of theta, from the leaves towards the root."""
+        xi = self.xi[:, block]
+        by_node = tangent.swapaxes(0, 1)
+        for j, pred in reversed(list(enumerate(self.graph.pred.tolist()))):
+            if pred != ROOT:
+                np.add(by_node[pred], xi[j] * by_node[j], out=by_node[pred])
         return tangent
 
-    def to_xi(self, tangent: np.ndarray, at: slice = slice(None)) -> np.ndarray:
-        """Turn a tangent of theta into one of xi, in place."""
-        tangent *= self.sd[:, at] ** 2
-        for rows, spread in self.spreads:
-            variance = np.einsum("kin,kjn->ijn", spread[..., at], spread[..., at])
+    def theta_to_phi(self, tangent: np.ndarray, block: slice = EVERYONE) -> np.ndarray:
+        """Turn a tangent of theta into one of phi."""
+        for j, pred in enumerate(self.graph.pred.tolist()):
+            if pred != ROOT:
+                tangent[:, pred] -= self.xi[j, block] * tangent[:, j]
+        return tangent
+
+    def theta_to_xi(self, tangent: np.ndarray, block: slice = EVERYONE) -> np.ndarray:
+        """Turn a tangent of theta into one of xi: multiply it by the variance."""
+        tangent *= self.sd[:, block] ** 2
+        for rows, factor in self.variance_factors:
+            variance = np.einsum("kin,kjn->ijn", factor[..., block], factor[..., block])
             tangent[:, rows] = np.einsum("kln,pln->pkn", variance, tangent[:, rows])
         return tangent
 
-    def tangent_of(
-        self,
-        target: str,
-        source: str,
-        tangent: np.ndarray,
-        sizes: np.ndarray,
-        at: slice = slice(None),
-    ) -> np.ndarray:
-        """Carry a tangent, in place, along phi, theta, xi, mu from ``source`` to ``target``."""
-        if (source, target) == ("theta", "phi"):
-            return self.to_phi(tangent, at)
-        steps = CHAIN[CHAIN.index(source) + 1 : CHAIN.index(target) + 1]
-        if "theta" in steps:
-            self.to_theta(tangent, at)
-        if "xi" in steps:
-            self.to_xi(tangent, at)
-        if "mu" in steps:
-            to_mu(self.graph, self.xi[:, at], sizes[:, at], tangent)
+    def whiten(self, tangent: np.ndarray, sizes: np.ndarray, block: slice) -> np.ndarray:
+        """Scale a tangent D of theta, so that its square is the sum of sizes * D' Var D."""
+        tangent *= self.sd[:, block] * np.sqrt(sizes[:, block])
+        for rows, factor in self.variance_factors:
+            tangent[:, rows] = np.einsum("kln,pln->pkn", factor[..., block], tangent[:, rows])
         return tangent
 
-    def to_phi(self, tangent: np.ndarray, at: slice = slice(None)) -> np.ndarray:
-        """Turn a tangent of theta into one of phi, in place."""
-        for j, pred in enumerate(self.graph._pred.tolist()):
-            if pred != ROOT:
-                tangent[:, pred] -= self.xi[j, at] * tangent[:, j]
-        return tangent
+    def simulate(self, fixed: np.ndarray, root: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Responses drawn from the root outwards."""
+        free = np.isnan(fixed)
+        y = np.where(free, 0, fixed)
+        theta = np.where(free, self.theta, -np.inf)  # an excluded fate has probability 0
+        for rows, pred, family in self.graph.groups:
+            n = root[rows.start] if pred == ROOT else y[pred]
+            y[rows] *= n
+            drawn = np.flatnonzero((n > 0) & free[rows].any(axis=0))
+            y[rows, drawn] = family.draw(n[drawn], theta[rows, drawn], rng)
+        return y
 
 
-def sweep(
-    graph: Graph, eta: np.ndarray, fixed: np.ndarray, conditional: bool, heat: float = 1
+@np.errstate(all="ignore")
+def sweep_from(
+    parameter: str, value: np.ndarray, graph: Graph, fixed: np.ndarray, temperature: float = 1
 ) -> Sweep:
-    r"""Moments from :math:`\theta`, or from :math:`\varphi` by the inverse aster transform.
+    """The distributions at a value of ``"theta"`` or of ``"phi"``.
 
-    With ``heat`` :math:`T > 1`, choices have the smoother cumulant function :math:`T c(\theta/T)`.
+    Theta is phi plus the cumulants of the groups that follow, so work from the leaves to the root.
+    A ``temperature`` above 1 is for ``start.anneal``.
     """
-    theta, xi = eta.copy(), np.empty(eta.shape)
-    cumulant, sd, spreads = np.zeros(eta.shape), np.ones(eta.shape), []
-    free = np.isnan(fixed).all(axis=1)
-    with np.errstate(all="ignore"):
-        for rows, preds, family in graph._layers:
-            width = family._nodes or rows.stop - rows.start  # single nodes make one long row
-            hot = heat > 1 and isinstance(family, Bernoulli | Multinomial)
-            here = (theta[rows] / heat if hot else theta[rows]).reshape(width, -1)
-            if free[rows].all():
-                c, mean, spread = family._moments(here)
-            else:
-                c, mean, spread = _restricted(family, here, fixed[rows].reshape(width, -1))
-            if hot:
-                c, spread = c * heat, spread / heat**0.5
-            c = c.reshape(len(preds), -1)
-            if width == 1:
-                cumulant[rows], xi[rows], sd[rows] = (
-                    c,
-                    mean.reshape(c.shape),
-                    spread.reshape(c.shape),
-                )
-            else:
-                cumulant[rows.start], xi[rows] = c, mean
-                spreads.append((rows, spread))
-            for pred, row in zip(preds, c, strict=True):
-                if pred != ROOT and not conditional:
-                    theta[pred] += row
-    return Sweep(graph, theta, xi, cumulant, sd, spreads)
+    theta = value.copy()
+    xi = np.empty(value.shape)
+    cumulant = np.zeros(value.shape)
+    sd = np.ones(value.shape)
+    variance_factors = []
+    free_for_all = np.isnan(fixed).all(axis=1)
+    for rows, preds, family in graph.layers:
+        width = family.n_nodes or rows.stop - rows.start  # single nodes make one long row
+        layer_fixed = None if free_for_all[rows].all() else fixed[rows].reshape(width, -1)
+        moments = _moments(family, theta[rows].reshape(width, -1), layer_fixed, temperature)
+        cumulants = moments.cumulant.reshape(len(preds), -1)
+        if width == 1:
+            cumulant[rows] = cumulants
+            xi[rows] = moments.mean.reshape(cumulants.shape)
+            sd[rows] = moments.variance_factor.reshape(cumulants.shape)
+        else:
+            cumulant[rows.start] = cumulants
+            xi[rows] = moments.mean
+            variance_factors.append((rows, moments.variance_factor))
+        if parameter == "phi":
+            for pred, c in zip(preds, cumulants, strict=True):
+                if pred != ROOT:
+                    theta[pred] += c
+    return Sweep(graph, theta, xi, cumulant, sd, variance_factors)
 
 
-def _restricted(family: Family, theta: np.ndarray, fixed: np.ndarray) -> Moments:
+def _moments(
+    family: Family, theta: np.ndarray, fixed: np.ndarray | None, temperature: float
+) -> Moments:
+    """At a temperature T, a bounded family has the smoother cumulant function T c(theta / T)."""
+    if temperature > 1 and (family.sums_to_one or np.isfinite(family.bounds[1])):
+        cumulant, mean, factor = _moments(family, theta / temperature, fixed, temperature=1)
+        return Moments(cumulant * temperature, mean, factor / temperature**0.5)
+    return family.moments(theta) if fixed is None else _moments_with_fixed(family, theta, fixed)
+
+
+def _moments_with_fixed(family: Family, theta: np.ndarray, fixed: np.ndarray) -> Moments:
     """Moments where some fates are excluded, or the whole draw is certain."""
     free = np.isnan(fixed)
-    stuck = ~free.any(axis=0)
-    found = family._moments(np.where(stuck, family._origin, np.where(free, theta, -np.inf)))
-    # One value is left, so the normalising sum has one term; only a truncated one has h(y) != 1.
-    least = family._bounds[0]
-    log_h = family._log_base(np.array([[least]]), np.ones(1)) if least > 0 else 0
-    cumulant = np.where(fixed == 0, 0, fixed * theta + log_h).sum(axis=0)
+    certain = ~free.any(axis=0)
+    # Where the draw is certain, any valid theta will do: those moments are replaced below.
+    moments = family.moments(np.where(certain, family.default_theta, np.where(free, theta, -np.inf)))
+    # With one value y left, the cumulant function is y theta + log h(y), and h(0) is 1.
+    cumulant = fixed * theta
+    for bound, log_h in _log_base_at_bounds(family):
+        cumulant[fixed == bound] += log_h
+    cumulant = np.where(fixed == 0, 0, cumulant).sum(axis=0)
     return Moments(
-        np.where(stuck, cumulant, found.cumulant),
-        np.where(stuck, fixed, found.mean),
-        np.where(stuck, 0, found.spread),
+        np.where(certain, cumulant, moments.cumulant),
+        np.where(certain, fixed, moments.mean),
+        np.where(certain, 0, moments.variance_factor),
     )
 
 
-def aster_transform(found: Sweep) -> np.ndarray:
-    r""":math:`\varphi_j = \theta_j - \sum_G c_G(\theta_G)`, over the groups G that follow j."""
-    phi = found.theta.copy()
-    for rows, pred, _ in found.graph._groups:
-        if pred != ROOT:
-            phi[pred] -= found.cumulant[rows.start]
-    return phi
+@lru_cache
+def _log_base_at_bounds(family: Family) -> list[tuple[float, float]]:
+    """Each bound y of a family at which log h(y) is not 0, with that value."""
+    bounds = [y for y in family.bounds if 0 < y < np.inf]
+    pairs = [(y, family.log_base(np.array([[y]]), np.ones(1)).item()) for y in bounds]
+    return [(y, log_h) for y, log_h in pairs if log_h != 0]
 
 
 def expected_sizes(graph: Graph, xi: np.ndarray, root: np.ndarray) -> np.ndarray:
-    r"""The mean of each node's predecessor; times :math:`\xi`, the node's own mean."""
+    """The mean of each node's predecessor. Times xi, it is the node's own mean, mu."""
     sizes = root.copy()
-    for rows, pred, _ in graph._groups:
+    for rows, pred, _ in graph.groups:
         if pred != ROOT:
             sizes[rows] = sizes[pred] * xi[pred]
     return sizes
 
 
-def to_mu(graph: Graph, xi: np.ndarray, sizes: np.ndarray, tangent: np.ndarray) -> np.ndarray:
-    """Turn a tangent of xi into one of mu, in place, by the product rule."""
+def xi_to_mu(graph: Graph, xi: np.ndarray, sizes: np.ndarray, tangent: np.ndarray) -> np.ndarray:
+    """Turn a tangent of xi into one of mu, by the product rule, given the expected sizes."""
     tangent *= sizes
-    for rows, pred, _ in graph._groups:
+    for rows, pred, _ in graph.groups:
         if pred != ROOT:
             tangent[:, rows] += xi[rows] * tangent[:, pred, None]
     return tangent
-
-
-def reachable(graph: Graph, fixed: np.ndarray, root: np.ndarray) -> np.ndarray:
-    """Where the predecessor can be positive."""
-    return expected_sizes(graph, fixed != 0, root > 0)
-
-
-def contrasts(graph: Graph, matrix: np.ndarray, fixed: np.ndarray, conditional: bool) -> np.ndarray:
-    """What each column does to the distribution at each node, with all constancy taken out.
-
-    A fixed node is a multiple of its predecessor, so its column's entry acts on the predecessor.
-    Likewise a multinomial's fates sum to their predecessor, so one serves as the reference for
-    the others. A direction leaves the model unchanged just when it is 0 at every free node here.
-    """
-    result, free = matrix.copy(), np.isnan(fixed)
-    multiples = np.where(free, 0, fixed)
-    for rows, pred, family in reversed(graph._groups):
-        share = multiples[rows]
-        if isinstance(family, Multinomial):
-            share = free[rows] & (free[rows].cumsum(axis=0) == 1)
-        if share.any():
-            carried = np.einsum("pkn,kn->pn", result[:, rows], share.astype(float))
-            if isinstance(family, Multinomial):
-                result[:, rows] -= carried[:, None]
-            if pred != ROOT and not conditional:
-                result[:, pred] += carried
-    return result
-
-
-def simulate(
-    found: Sweep, fixed: np.ndarray, root: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """Responses drawn from the root outwards."""
-    free = np.isnan(fixed)
-    y, theta = np.where(free, 0, fixed), np.where(free, found.theta, -np.inf)
-    for rows, pred, family in found.graph._groups:
-        size = root[rows.start] if pred == ROOT else y[pred]
-        y[rows] *= size
-        at = ((size > 0) & free[rows].any(axis=0)).nonzero()[0]
-        y[rows, at] = family._draw(size[at], theta[rows, at], rng)
-    return y

@@ -3,177 +3,138 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from astercourse.errors import DataError, DataWarning, fold, label, listing, warn
-from astercourse.frames import as_numbers
-from astercourse.life_history.data.aster_data import AsterData
-from astercourse.life_history.data.columns import Column
-from astercourse.life_history.formula.parsing import Factor, parse
+from astercourse.errors import DataError, label, listing
+from astercourse.life_history.data import Column, Layout
+from astercourse.life_history.formula.checks import check_known, checked_levels
+from astercourse.life_history.formula.parsing import parse
+from astercourse.life_history.formula.variables import Term, Values, Variable
 
-MOST_COLUMNS = 2_000
-MOST_ENTRIES = 500_000_000
+MOST_COLUMNS = 2_000  # the work of a fit grows as their square
+MOST_ENTRIES = 500_000_000  # 4 GB
 
-Values = dict[Factor, list[Column]]
+# A variable's parts are the indicators of a factor's levels, or the columns of a numeric one.
+Coding = dict[Variable, range]  # the parts that a term takes from each of its variables
+Product = tuple[tuple[Variable, int], ...]  # one column of the matrix: a part of each variable
 
 
 class Design:
     """A formula's columns as the fitted data define them, ready to be built for any data.
 
-    A matrix is stored as (columns, nodes, individuals), and is 0 at absent nodes.
+    ``names`` has a name for each column, of which the first ``n_named`` are those that R makes. The
+    rest count only if they add something. ``reads`` lists the names that the formula uses.
     """
 
-    def __init__(self, formula: str, data: AsterData) -> None:
+    def __init__(self, formula: str, layout: Layout) -> None:
         terms = parse(formula)
-        self._offsets = [t[0] for t in terms if len(t) == 1 and t[0].text.startswith("offset(")]
+        self._variables = list(dict.fromkeys(variable for term in terms for variable in term))
+        self._offsets = [variable for variable in self._variables if variable.is_offset]
         self._terms = [term for term in terms if not set(term) & set(self._offsets)]
+        self.reads = list(dict.fromkeys(name for v in self._variables for _, name in v.names))
+
         self._state: dict[str, Any] = {}
-        self.factors = list(dict.fromkeys(factor for term in terms for factor in term))
-        self.reads = list(dict.fromkeys(name for f in self.factors for _, name in f.names))
-        self.values = self._evaluate(data)
-        self._levels = {
-            factor: _used_levels(factor, column, data)
-            for factor, (column, *_) in self.values.items()
-            if column.levels is not None
-        }
-        for factor in (f for term in terms for f in term if f.text.startswith("offset(")):
-            if factor in self._levels or any(factor in term and len(term) > 1 for term in terms):
-                raise DataError(f"{factor.text} must be a number, and a term of its own.")
-        coded, extra = self._coding()
-        count = sum(math.prod(map(len, term.values())) for term in coded + extra)
-        if count > MOST_COLUMNS or count * data._present.size > MOST_ENTRIES:
-            sizes = listing(f"{f.text} has {len(k):,} levels" for f, k in self._levels.items())
-            raise DataError(
-                f"The model matrix would have {count:,} columns and {data._present.size:,} rows; "
-                f"the limits are {MOST_COLUMNS:,} columns and {MOST_ENTRIES:,} entries. Check "
-                f"that no label or number is being used as a factor: {sizes or 'none is'}."
-            )
-        self._columns = list(_expand(coded))
-        self.n_named = len(self._columns)  # those after these count only if they add something
-        self._columns += _expand(extra)
-        self.names = [self._name(column) for column in self._columns]
+        self._fitted_layout = layout
+        self._fitted_values = self._evaluate(layout)
+        self._levels = {}  # of each variable that is a factor
+        for variable, parts in self._fitted_values.items():
+            if parts[0].levels is not None:
+                self._levels[variable] = checked_levels(variable, parts[0], layout)
+        self._check_offsets(terms)
 
-    def build(
-        self, data: AsterData, columns: Sequence[int], values: Values | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """These columns of the model matrix, and the sum of the formula's offsets."""
-        values = values or self._evaluate(data)
-        grids = {f: self._grids(f, parts, data) for f, parts in values.items()}
-        self._check_known(data, values)
-        matrix = np.empty((len(columns), *data._present.shape))
-        for out, k in zip(matrix, columns, strict=True):
-            pieces = (grids[factor][part] for factor, part in self._columns[k])
-            out[...] = math.prod(sorted(pieces, key=np.size))
-        if not data._present.all():
-            matrix *= data._present
-        return matrix, sum(grids[factor][0] for factor in self._offsets) * data._present
+        codings, extra_codings = self._codings()
+        self._check_size(codings + extra_codings, layout)
+        self._products = list(_expand(codings))
+        self.n_named = len(self._products)
+        self._products += _expand(extra_codings)
+        self.names = [self._name(column) for column in self._products]
 
-    def _evaluate(self, data: AsterData) -> Values:
-        return {factor: factor.evaluate(data, self._state) for factor in self.factors}
+    def build(self, layout: Layout, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """These columns of the model matrix, and the sum of the formula's offsets.
 
-    def _coding(self) -> tuple[list[dict[Factor, range]], list[dict[Factor, range]]]:
-        """Which levels (or columns, of a numeric factor) each term takes from each factor.
+        The matrix is stored as (columns, nodes, individuals). Both are 0 at absent nodes.
+        """
+        values = self._fitted_values if layout is self._fitted_layout else self._evaluate(layout)
+        parts = {variable: self._parts(variable, values[variable], layout) for variable in values}
+        for term in self._terms + [(offset,) for offset in self._offsets]:
+            check_known(term, values, self._levels, layout)
+        matrix = np.empty((len(columns), *layout.present.shape))
+        for position, k in enumerate(columns):
+            arrays = [parts[variable][part] for variable, part in self._products[k]]
+            matrix[position] = math.prod(sorted(arrays, key=np.size))  # small ones first is quicker
+        if not layout.present.all():
+            matrix *= layout.present
+        return matrix, sum(parts[offset][0] for offset in self._offsets) * layout.present
+
+    def _evaluate(self, layout: Layout) -> Values:
+        return {variable: variable.evaluate(layout, self._state) for variable in self._variables}
+
+    def _codings(self) -> tuple[list[Coding], list[Coding]]:
+        """R's coding of each term, and any extra terms.
 
         R leaves out a factor's first level when the rest of the term is part of an earlier term.
         In ``x:z + x:f`` that loses a slope, so the rest is returned too, as an extra term.
         """
-        size = {f: len(self._levels.get(f, parts)) for f, parts in self.values.items()}
-        baseline_known = () in self._terms
-        coded, extra = [], []
+        n_parts = {v: len(self._levels.get(v, parts)) for v, parts in self._fitted_values.items()}
+        has_baseline = () in self._terms  # without an intercept, the first factor supplies one
+        codings = []
+        extra_codings = []
         for position, term in enumerate(self._terms):
             earlier = [set(other) for other in self._terms[:position]]
-            taken = {factor: range(size[factor]) for factor in term}
-            for factor in (f for f in term if f in self._levels):
-                rest = [other for other in term if other != factor]
-                if baseline_known and (not rest or any(set(rest) <= e for e in earlier)):
-                    taken[factor] = range(1, size[factor])
+            coding = {variable: range(n_parts[variable]) for variable in term}
+            for factor in (variable for variable in term if variable in self._levels):
+                rest = [variable for variable in term if variable != factor]
+                rest_is_covered = not rest or any(set(rest) <= other for other in earlier)
+                if has_baseline and rest_is_covered:
+                    coding[factor] = range(1, n_parts[factor])
                     if set(rest) not in earlier:
-                        extra.append({other: range(size[other]) for other in rest})
-                baseline_known = True
-            coded.append(taken)
-        return coded, extra
+                        extra_codings.append({other: range(n_parts[other]) for other in rest})
+                has_baseline = True
+            codings.append(coding)
+        return codings, extra_codings
 
-    def _name(self, column: tuple[tuple[Factor, int], ...]) -> str:
-        def suffix(factor: Factor, part: int) -> str:
-            if factor in self._levels:
-                return label(self._levels[factor][part])
-            return str(part + 1) if len(self.values[factor]) > 1 else ""
+    def _name(self, column: Product) -> str:
+        names = []
+        for variable, part in column:
+            if variable in self._levels:
+                names.append(variable.text + label(self._levels[variable][part]))
+            elif len(self._fitted_values[variable]) > 1:
+                names.append(f"{variable.text}{part + 1}")
+            else:
+                names.append(variable.text)
+        return ":".join(names) or "(Intercept)"
 
-        return ":".join(f.text + suffix(f, part) for f, part in column) or "(Intercept)"
+    def _parts(self, variable: Variable, columns: list[Column], layout: Layout) -> list[np.ndarray]:
+        """A variable's parts, with 0 for anything unknown."""
+        if variable in self._levels:
+            levels = self._levels[variable]
+            codes = columns[0].recoded(levels, levels, layout.present, variable.text).values
+            return [codes == code for code in range(len(levels))]
+        if columns[0].levels is not None:
+            raise DataError(f"{variable.text} held numbers in the fitted data, but is text here.")
+        return [np.nan_to_num(column.values, posinf=0, neginf=0) for column in columns]
 
-    def _grids(self, factor: Factor, parts: list[Column], data: AsterData) -> Any:
-        """A factor's numeric columns or level indicators, with 0 for anything unknown."""
-        column, levels = parts[0], self._levels.get(factor)
-        if levels is None and column.levels is None:
-            return [np.nan_to_num(part.values, posinf=0, neginf=0) for part in parts]
-        if levels is None:
-            raise DataError(f"{factor.text} held numbers in the fitted data, but is text here.")
-        codes = column.recoded(levels, levels, data._present, factor.text).values
-        return [codes == code for code in range(len(levels))]
+    def _check_offsets(self, terms: list[Term]) -> None:
+        for offset in self._offsets:
+            if offset in self._levels or any(offset in term and len(term) > 1 for term in terms):
+                raise DataError(f"{offset.text} must be a number, and a term of its own.")
 
-    def _check_known(self, data: AsterData, values: Values) -> None:
-        """Refuse a missing covariate, unless a factor of 0 makes its term 0 anyway."""
-        for term in [*self._terms, *((factor,) for factor in self._offsets)]:
-            for factor in term:
-                # A comparison hides a missing value, so look at its inputs as well.
-                inputs = [data._columns[k] for _, k in factor.names if k in data._columns]
-                for column in (*inputs, values[factor][0]):
-                    if np.isfinite(column.values).all():
-                        continue
-                    needed = ~np.isfinite(column.values) & data._present
-                    for other in term:
-                        if other not in (factor, *self._levels) and len(values[other]) == 1:
-                            needed &= values[other][0].values != 0
-                    if needed.any():
-                        where = f"individual(s) {listing(data.ids[needed.any(axis=0)])}"
-                        if column.of_nodes:
-                            where = f"node(s) {listing(np.array(data.graph.names)[needed.any(1)])}"
-                        raise DataError(
-                            f"{factor.text} is missing or not finite for {where}. Supply the "
-                            "values, or leave out those individuals or that term yourself."
-                        )
-
-
-def _expand(terms: list[dict[Factor, range]]) -> Iterator[tuple[tuple[Factor, int], ...]]:
-    for term in terms:
-        for parts in product(*reversed(term.values())):  # the first factor varies fastest
-            yield tuple(zip(term, reversed(parts), strict=True))
-
-
-def _used_levels(factor: Factor, column: Column, data: AsterData) -> list[Any]:
-    """A factor's levels, after checking for the usual accidents."""
-    levels = column.levels_in(data._present)
-    if not column.declared and factor.text != "varb":
-        numeric = [level for level in levels if re.fullmatch(r"[ <>~-]*\d*[.,]?\d+[ ?]*", level)]
-        blanks = {fold(level) for level in levels} & {"?", "-", ".", "na", "n/a"}
-        if any(re.match(r"\d{4}-\d\d-\d\d|-?\d+ days", level) for level in levels):
+    def _check_size(self, codings: list[Coding], layout: Layout) -> None:
+        count = sum(math.prod(map(len, coding.values())) for coding in codings)
+        if count > MOST_COLUMNS or count * layout.present.size > MOST_ENTRIES:
+            sizes = listing(f"{v.text} has {len(k):,} levels" for v, k in self._levels.items())
             raise DataError(
-                f"{factor.text} holds dates or times. Convert them to numbers, such as days since "
-                f"the start, or write factor({factor.text}) for a coefficient each."
+                f"The model matrix would have {count:,} columns and {layout.present.size:,} rows; "
+                f"the limits are {MOST_COLUMNS:,} columns and {MOST_ENTRIES:,} entries. Check "
+                f"that no label or number is being used as a factor: {sizes or 'none is'}."
             )
-        if len(numeric) > max(len(levels) / 2, 1 if blanks else 4):
-            words = np.array(levels)[np.isnan(as_numbers(levels))].tolist()
-            raise DataError(
-                f"{factor.text} looks like numbers but is stored as text"
-                f"{f', because of {listing(map(repr, words))}' if words else ''}. Convert the "
-                f"column, or write factor({factor.text}) if its values are labels."
-            )
-        folded = pd.Index(map(fold, levels))
-        if len(twins := pd.Index(levels)[folded.duplicated(keep=False)]):
-            warn(
-                f"The levels {listing(map(repr, twins))} of {factor.text} differ only in case or "
-                f"space, and are fitted separately. Tidy them, or write factor({factor.text}).",
-                DataWarning,
-            )
-    if column.of_individuals and len(levels) == len(data) > 200:
-        raise DataError(
-            f"{factor.text} has a different level for each of the {len(data):,} individuals, so "
-            "it labels them and cannot be a factor. Leave it out of the formula."
-        )
-    return levels
+
+
+def _expand(codings: list[Coding]) -> Iterator[Product]:
+    for coding in codings:
+        for parts in product(*reversed(coding.values())):  # the first variable varies fastest
+            yield tuple(zip(coding, reversed(parts), strict=True))

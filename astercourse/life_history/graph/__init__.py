@@ -4,16 +4,9 @@ Read ``graph`` (nodes and arrows), then ``family`` (what every family supplies, 
 then the families themselves: ``families``, ``truncated`` and ``dependence_groups``.
 """
 
-from astercourse.life_history.graph.families import (
-    Bernoulli,
-    Family,
-    Moments,
-    Multinomial,
-    NegativeBinomial,
-    NormalLocation,
-    NormalLocationScale,
-    Poisson,
-)
+from astercourse.life_history.graph.dependence_groups import Multinomial, NormalLocationScale
+from astercourse.life_history.graph.families import Bernoulli, NegativeBinomial, NormalLocation, Poisson
+from astercourse.life_history.graph.family import Family, Moments
 from astercourse.life_history.graph.graph import ROOT, Graph, Group, Node
 from astercourse.life_history.graph.truncated import TruncatedNegativeBinomial, TruncatedPoisson
 

@@ -12,11 +12,14 @@ import numpy as np
 import pandas as pd
 
 from astercourse.errors import DataError, fold, listing, suggest
-from astercourse.life_history.graph.families import Family
+from astercourse.life_history.graph.family import Family
 
 MOST_NODES = 2_000
-ROOT = -1
-RESERVED = ("id", "resp", "root", "varb")
+ROOT = -1  # in place of a predecessor's row
+RESERVED = ("id", "resp", "root", "varb")  # the columns of a long table
+# A fact whose name is this close to one of these, by difflib's ratio, may be a misspelt after=.
+WORDS_FOR_AFTER = ("after", "pred", "predecessor", "parent")
+SIMILAR = 0.7
 
 
 @dataclass(frozen=True, init=False)
@@ -57,8 +60,8 @@ class Node:
         names = (str(name),) if isinstance(name, str) else tuple(map(str, name))
         if not isinstance(family, Family):
             raise DataError(f"Node {name!r} needs a family such as Bernoulli(), got {family!r}.")
-        if len(names) != (family._nodes or max(len(names), 2)):
-            count = family._nodes or "2 or more"
+        if not family.takes(len(names)):
+            count = family.n_nodes or "2 or more"
             raise DataError(f"{family} takes {count} node name(s), but got {list(names)}.")
         for fact, value in facts.items():
             if fact in RESERVED:
@@ -66,8 +69,9 @@ class Node:
             facts[fact] = tuple(value) if np.ndim(value) else (value,) * len(names)
             if len(facts[fact]) != len(names):
                 raise DataError(f"Node {name!r} needs one {fact!r}, or one for each of its names.")
-        fields = {"names": names, "family": family, "after": after, "facts": facts}
-        self.__dict__.update(fields, only_for=dict(only_for or {}))
+        # The class is frozen, so its fields cannot be assigned in the usual way.
+        vars(self).update(names=names, family=family, after=after, facts=facts)
+        vars(self).update(only_for=dict(only_for or {}))
 
 
 class Group(NamedTuple):
@@ -75,6 +79,14 @@ class Group(NamedTuple):
 
     rows: slice
     pred: int
+    family: Family
+
+
+class Layer(NamedTuple):
+    """One dependence group, or single nodes of one family whose moments are computed together."""
+
+    rows: Any  # a slice, or an array of rows
+    preds: list[int]
     family: Family
 
 
@@ -90,24 +102,33 @@ class Graph:
     """
 
     def __init__(self, nodes: Iterable[Node]) -> None:
-        self.nodes = _in_order(list(nodes))
+        given = list(nodes)
+        _check_names(given)
+        self.nodes = _predecessors_first(given)
         self.names = tuple(name for node in self.nodes for name in node.names)
         self._rows = {fold(name): row for row, name in enumerate(self.names)}
-        groups = []
-        for node in self.nodes:
-            first = self._row(node.names[0])
-            pred = ROOT if node.after is None else self._row(node.after)
-            groups.append(Group(slice(first, first + len(node.names)), pred, node.family))
-        self._groups = tuple(groups)
-        self._group_of = [g for g in groups for _ in range(g.rows.start, g.rows.stop)]
-        self._pred = np.array([group.pred for group in self._group_of])
-        self._lower, self._upper = np.array([g.family._bounds for g in self._group_of]).T[..., None]
-        for node, group in zip(self.nodes, groups, strict=True):
-            if group.pred != ROOT and not self._group_of[group.pred].family._counts:
+
+        # The same by position, for the library's arrays, which have a row for each name.
+        self.groups = tuple(map(self._group, self.nodes))  # one for each Node
+        self.group_of: list[Group] = []  # one for each row, as are the rest
+        for group in self.groups:
+            self.group_of += [group] * (group.rows.stop - group.rows.start)
+        self.pred = np.array([group.pred for group in self.group_of])
+        bounds = np.array([group.family.bounds for group in self.group_of])
+        self.lower = bounds[:, :1]
+        self.upper = bounds[:, 1:]
+
+        for node, group in zip(self.nodes, self.groups, strict=True):
+            if group.pred != ROOT and not self.group_of[group.pred].family.is_count:
                 raise DataError(
                     f"{node.names[0]!r} comes after {node.after!r}, a measurement. A predecessor "
                     "is a sample size, so it must be a count: attach it to an earlier node."
                 )
+
+    def _group(self, node: Node) -> Group:
+        first = self.row_of(node.names[0])
+        pred = ROOT if node.after is None else self.row_of(node.after)
+        return Group(slice(first, first + len(node.names)), pred, node.family)
 
     @classmethod
     def from_r(
@@ -122,34 +143,32 @@ class Graph:
         ``families`` has one family for each node. ``group`` is aster2's: the position of the
         previous node in the same dependence group.
         """
-        names, families = [str(name) for name in vars], list(families)
-        preds, links = list(pred), [0] * len(names) if group is None else list(group)
-        for label, count in [
-            ("pred", len(preds)),
-            ("families", len(families)),
-            ("group", len(links)),
-        ]:
+        names = [str(name) for name in vars]
+        families = list(families)
+        preds = list(pred)
+        links = [0] * len(names) if group is None else list(group)
+        counts = {"pred": len(preds), "families": len(families), "group": len(links)}
+        for argument, count in counts.items():
             if count != len(names):
-                raise DataError(f"{len(names)} nodes need {len(names)} {label}, got {count}.")
-        members: list[list[int]] = []
+                raise DataError(f"{len(names)} nodes need {len(names)} {argument}, got {count}.")
+
+        first_of: list[int] = []  # the first node in each node's group
+        members: dict[int, list[str]] = {}  # the names in each group, under its first node
         for j, name in enumerate(names):
             if preds[j] not in range(j + 1) or links[j] not in range(j + 1):
                 raise DataError(
                     f"For node {j + 1}, {name!r}, pred and group must be whole numbers from 0 to "
                     f"{j}, got {preds[j]} and {links[j]}. They count from 1, as in R."
                 )
-            members.append(members[int(links[j]) - 1] if links[j] else [])
-            members[j].append(j)
-            if (preds[j], families[j]) != (preds[first := members[j][0]], families[first]):
+            first = first_of[int(links[j]) - 1] if links[j] else j
+            if preds[j] != preds[first] or families[j] != families[first]:
                 raise DataError(
                     f"{name!r} needs the pred and family of {names[first]!r}, its group."
                 )
+            first_of.append(first)
+            members.setdefault(first, []).append(name)
         after = [None, *names]
-        return cls(
-            Node([names[k] for k in rows], families[j], after[int(preds[j])])
-            for j, rows in enumerate(members)
-            if rows[0] == j
-        )
+        return cls(Node(members[j], families[j], after[int(preds[j])]) for j in members)
 
     def with_facts(self, **facts: Mapping[str, Any] | Callable[[str], Any]) -> Graph:
         """This graph with more facts, each a mapping or a function of the node's name.
@@ -169,7 +188,7 @@ class Graph:
             if callable(rule):
                 columns[fact] = {name: rule(name) for name in self.names}
             elif isinstance(rule, Mapping | pd.Series):
-                columns[fact] = {self.names[self._row(k)]: v for k, v in rule.items()}
+                columns[fact] = {self.names[self.row_of(k)]: v for k, v in rule.items()}
             else:
                 raise DataError(f"Give {fact!r} as a mapping or a function of the node's name.")
 
@@ -185,41 +204,66 @@ class Graph:
         """The facts, a row for each node."""
         columns = {}
         for fact in dict.fromkeys(fact for node in self.nodes for fact in node.facts):
-            values = [v for n in self.nodes for v in n.facts.get(fact, [None] * len(n.names))]
-            indicator = all(v is None or v == 1 for v in values)
-            columns[fact] = [int(v is not None) for v in values] if indicator else values
+            values: list[Any] = []
+            for node in self.nodes:
+                values += node.facts.get(fact, [None] * len(node.names))
+            if all(value is None or value == 1 for value in values):
+                values = [int(value is not None) for value in values]
+            columns[fact] = values
         return pd.DataFrame(columns, index=pd.Index(self.names, name="varb"))
 
     @cached_property
-    def _layers(self) -> list[tuple[Any, list[int], Family]]:
-        """Rows, predecessors and family, from the leaves up; like nodes share one calculation."""
+    def layers(self) -> list[Layer]:
+        """Every node once, each before its predecessor, in as few calculations as possible.
+
+        :meta private:
+        """
+        # The longest path from each node to a leaf. The extra last entry is the root's.
         height = np.zeros(len(self.names) + 1, int)
-        layers: dict[tuple[int, Any], list[Group]] = {}
-        for group in reversed(self._groups):
+        together: dict[tuple[int, Any], list[Group]] = {}
+        for group in reversed(self.groups):
             level = height[group.rows].max()
             height[group.pred] = max(height[group.pred], level + 1)
-            like = group.family if group.family._nodes == 1 else group.rows.start
-            layers.setdefault((level, like), []).append(group)
-        return [
-            (
-                np.array([g.rows.start for g in groups]) if len(groups) > 1 else groups[0].rows,
-                [g.pred for g in groups],
-                groups[0].family,
-            )
-            for _, groups in sorted(layers.items(), key=lambda item: item[0][0])
-        ]
+            shared = group.family if group.family.n_nodes == 1 else group.rows.start
+            together.setdefault((level, shared), []).append(group)
+        layers = []
+        for key in sorted(together, key=lambda key: key[0]):
+            groups = together[key]
+            rows = groups[0].rows if len(groups) == 1 else np.array([g.rows.start for g in groups])
+            layers.append(Layer(rows, [g.pred for g in groups], groups[0].family))
+        return layers
 
-    def _row(self, name: object) -> int:
+    def row_of(self, name: object) -> int:
+        """A node's position in ``names``, regardless of case and surrounding space.
+
+        :meta private:
+        """
         if fold(name) not in self._rows:
             raise DataError(f"The graph has no node {name!r}. {suggest(name, self.names)}")
         return self._rows[fold(name)]
 
-    def _sizes(self, values: np.ndarray, root: np.ndarray) -> np.ndarray:
-        """Each node's sample size: the value at its predecessor."""
-        return np.where(self._pred[:, None] == ROOT, root, values[self._pred])
+    def names_at(self, mask: np.ndarray) -> list[str]:
+        """The names of the rows that a mask picks.
+
+        :meta private:
+        """
+        return [self.names[j] for j in np.flatnonzero(mask)]
+
+    def sample_sizes(self, values: np.ndarray, root: np.ndarray) -> np.ndarray:
+        """The value at each node's predecessor, for arrays of nodes by individuals.
+
+        :meta private:
+        """
+        return np.where(self.pred[:, None] == ROOT, root, values[self.pred])
+
+    def has_same_arrows(self, other: Graph) -> bool:
+        """Whether two graphs are the same but for their order and their facts.
+
+        :meta private:
+        """
+        return self._arrows() == other._arrows()
 
     def _arrows(self) -> set[tuple[frozenset[str], str, Family]]:
-        """The graph without its order or its facts, for telling whether two are the same."""
         return {(frozenset(map(fold, n.names)), fold(n.after), n.family) for n in self.nodes}
 
     def __repr__(self) -> str:
@@ -232,8 +276,8 @@ class Graph:
         return graph_png(self)
 
 
-def _in_order(nodes: list[Node]) -> tuple[Node, ...]:
-    """Check the names, and put each node after its predecessor, otherwise as given."""
+def _check_names(nodes: list[Node]) -> None:
+    """Refuse names that clash, and predecessors that are not among them."""
     if not nodes or not all(isinstance(node, Node) for node in nodes):
         raise DataError("A graph is made from a list of one or more Node objects.")
     names = [name for node in nodes for name in node.names]
@@ -249,29 +293,34 @@ def _in_order(nodes: list[Node]) -> tuple[Node, ...]:
         known.add(fold(name))
     for node in nodes:  # a misspelt after= would otherwise hang the node from the root
         for fact, values in node.facts.items():
-            alike = difflib.get_close_matches(
-                fold(fact), ["after", "pred", "predecessor", "parent"], cutoff=0.7
-            )
+            alike = difflib.get_close_matches(fold(fact), WORDS_FOR_AFTER, cutoff=SIMILAR)
             if node.after is None and alike and fold(values[0]) in known:
                 raise DataError(f"{node.names[0]!r} has {fact}={values[0]!r}. Did you mean after=?")
-    waiting: dict[str, list[Node]] = {}
-    ordered: list[Node] = []
-    placed: set[str] = set()
     for node in nodes:
         if node.after is not None and fold(node.after) not in known:
             raise DataError(
                 f"{node.names[0]!r} comes after {node.after!r}, which is not a node. "
                 f"{suggest(node.after, names)} Leave after= out to start from the root."
             )
+
+
+def _predecessors_first(nodes: list[Node]) -> tuple[Node, ...]:
+    """Put each node after its predecessor, and otherwise keep the order given."""
+    ordered: list[Node] = []
+    placed: set[str] = set()
+    waiting: dict[str, list[Node]] = {}  # under the predecessor that they wait for
+    for node in nodes:
         if node.after is not None and fold(node.after) not in placed:
             waiting.setdefault(fold(node.after), []).append(node)
             continue
         ready = [node]
-        for current in ready:
-            placed.update(map(fold, current.names))
-            ready += [n for name in current.names for n in waiting.pop(fold(name), [])]
-        ordered += ready
+        while ready:
+            ordered.append(ready.pop(0))
+            for name in map(fold, ordered[-1].names):
+                placed.add(name)
+                ready += waiting.pop(name, [])
     if waiting:
-        stuck = listing(name for name in names if fold(name) not in placed)
-        raise DataError(f"The arrows into {stuck} go round in a loop and never reach the root.")
+        names = [name for node in nodes for name in node.names]
+        in_loop = listing(name for name in names if fold(name) not in placed)
+        raise DataError(f"The arrows into {in_loop} go round in a loop and never reach the root.")
     return tuple(ordered)

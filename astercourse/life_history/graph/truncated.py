@@ -12,16 +12,20 @@ import numpy as np
 from scipy import special
 
 from astercourse.errors import DataError
-from astercourse.life_history.graph.families import (
-    Family,
-    Moments,
-    NegativeBinomial,
-    Poisson,
-    check_positive,
-    one_parameter,
-)
+from astercourse.life_history.graph.families import NegativeBinomial, Poisson
+from astercourse.life_history.graph.family import Family, Moments, check_positive
 
 MOST_TRUNCATION = 500
+# Probabilities that fall by this log ratio or faster are below 1e-22 after this many terms.
+STEEP_LOG_RATIO = -0.4
+SERIES_TERMS = 128
+LEAST_LOG_MEAN = -60.0  # down here, the truncated mean is its least value to every digit
+LEAST_ACCEPTANCE = 0.25  # rejection sampling then takes at most four tries on average
+LEAST_TAIL = 1e-250  # too near underflow to divide by
+CONVOLUTION_ERROR = 1e-16  # a smaller tail cannot be told from 0 after subtracting from 1
+LEAST_THETA = -705  # exp of anything less starts to underflow
+SMALL_MEAN = 0.03  # below this, a series has more digits than the zero-truncated variance formula
+NEAR_ZERO = -1e-3  # above this, exp(theta) has lost digits of 1 - exp(theta)
 
 
 class _Truncated(Family):
@@ -40,123 +44,151 @@ class _Truncated(Family):
 
     @property
     @abstractmethod
-    def _whole(self) -> Family:
+    def _untruncated(self) -> Family:
         """The family before truncation."""
 
     @abstractmethod
     def _tail(self, y: Any, theta: np.ndarray) -> np.ndarray:
         """P(Y > y) before truncation."""
 
-    @property
-    def _bounds(self) -> tuple[float, float]:
-        return self.truncation + 1, np.inf
+    def _variance_ratio(self, mean: np.ndarray, variance: np.ndarray) -> Any:
+        """The variance over the mean, before truncation."""
+        return variance / mean
 
     def _log_h(self, y: Any) -> np.ndarray:
-        return self._whole._log_base(np.array([y], float), np.ones(()))
+        """The log base measure of one draw, which truncation does not change."""
+        return self._untruncated.log_base(np.array([y], float), np.ones(()))
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.truncation + 1, np.inf
 
     @np.errstate(all="ignore")
-    def _moments(self, theta: np.ndarray) -> Moments:
+    def moments(self, theta: np.ndarray) -> Moments:
         least = self.truncation + 1
-        cumulant, mean, spread = self._whole._moments(theta)
-        variance = spread[0] ** 2
-        # With b = P(Y = least | Y >= least), truncation adds least * b * (variance / mean) to the
-        # mean; that ratio is 1 for the Poisson and 1 / p for the negative binomial.
-        ratio = variance / mean if isinstance(self._whole, NegativeBinomial) else 1.0
+        cumulant, mean, sd = self._untruncated.moments(theta)
+        variance = sd[0] ** 2
+        ratio = self._variance_ratio(mean, variance)
         cumulant = cumulant + np.log(self._tail(self.truncation, theta))
-        lift = least * ratio * np.exp(self._log_h(least) + least * theta - cumulant)
-        variance = variance + lift * (least - mean - lift + ratio - 1)
-        mean = mean + lift
+        p_least = np.exp(self._log_h(least) + least * theta - cumulant)
+        shift = least * ratio * p_least  # what truncation adds to the mean
+        variance = variance + shift * (least - mean - shift + ratio - 1)
+        mean = mean + shift
 
-        # Where the probabilities fall quickly from the least value, add them up instead.
-        excess = np.arange(128.0)
-        log_h = self._log_h(least + excess)
-        steep = theta + np.diff(log_h).max() < -0.4
+        # That cancels where the probabilities fall quickly from the least value: add those up.
+        excess = np.arange(1.0, SERIES_TERMS)
+        log_h = self._log_h(least + np.arange(SERIES_TERMS))
+        steep = theta + np.diff(log_h).max() < STEEP_LOG_RATIO
         if steep.any():
-            terms = np.exp((log_h - log_h[0])[1:, None] + excess[1:, None] * theta[steep])
-            rest = terms.sum(axis=0)
-            first, second = excess[1:] ** [[1], [2]] @ terms / (1 + rest)
-            cumulant[steep] = log_h[0] + least * theta[steep] + np.log1p(rest)
-            mean[steep], variance[steep] = least + first, second - first**2
-        return one_parameter(cumulant, mean, variance)
+            odds = np.exp((log_h[1:] - log_h[0])[:, None] + excess[:, None] * theta[steep])
+            odds_of_more = odds.sum(axis=0)  # against the least value
+            mean_excess, mean_square = np.array([excess, excess**2]) @ odds / (1 + odds_of_more)
+            cumulant[steep] = log_h[0] + least * theta[steep] + np.log1p(odds_of_more)
+            mean[steep] = least + mean_excess
+            variance[steep] = mean_square - mean_excess**2
+        return Moments.of_one_node(cumulant, mean, variance)
 
-    def _link(self, xi: np.ndarray) -> np.ndarray:
+    def theta_for(self, xi: np.ndarray) -> np.ndarray:
         from scipy.optimize.elementwise import find_root
 
+        # Search on the log of the untruncated mean, which unlike theta may be any number.
         def error(log_mean: np.ndarray, target: np.ndarray) -> np.ndarray:
-            theta = self._whole._link(np.exp(log_mean).reshape(1, -1))
-            return self._moments(theta).mean.reshape(target.shape) - target
+            theta = self._untruncated.theta_for(np.exp(log_mean).reshape(1, -1))
+            return self.moments(theta).mean.reshape(target.shape) - target
 
         xi = np.where(xi > self.truncation + 1, xi, np.nan)
-        found = find_root(error, (np.full(xi.shape, -60.0), np.log(xi) + 1), args=(xi,))
-        return self._whole._link(np.exp(found.x))
+        bracket = (np.full(xi.shape, LEAST_LOG_MEAN), np.log(xi) + 1)
+        return self._untruncated.theta_for(np.exp(find_root(error, bracket, args=(xi,)).x))
 
-    def _start(self, total: np.ndarray, size: float) -> np.ndarray:
+    def starting_theta(self, total: np.ndarray, n: float) -> np.ndarray:
         least = self.truncation + 1
-        xi = (total[:, None] + (least + 1) / 2) / (size + 1 / 2)
-        return self._whole._link(xi - least**2 / xi)
+        xi = (total[:, None] + (least + 1) / 2) / (n + 1 / 2)
+        # A cheap guess at the untruncated mean: near 0 at the least value, and xi far above it.
+        return self._untruncated.theta_for(xi - least**2 / xi)
 
-    def _draw(self, size: np.ndarray, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        owner = np.repeat(np.arange(len(size)), size.astype(int))
-        each, y = theta[0, owner], np.zeros(len(owner))
-        likely = (self._tail(self.truncation, theta[0]) > 0.25)[owner]
+    def draw(self, n: np.ndarray, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        individual = np.repeat(np.arange(len(n)), n.astype(int))  # of each single draw
+        theta_of_draw = theta[0, individual]
+        likely = (self._tail(self.truncation, theta[0]) > LEAST_ACCEPTANCE)[individual]
+        y = np.zeros(len(individual))
+        y[likely] = self._draw_by_rejection(theta_of_draw[likely], rng)
+        if not likely.all():
+            cumulant = self.moments(theta).cumulant[individual]
+            y[~likely] = self._draw_by_inversion(theta_of_draw[~likely], cumulant[~likely], rng)
+        return np.bincount(individual, y, len(n))[None]
 
-        todo = np.flatnonzero(likely)  # draw from the whole family until the value is allowed
+    def _draw_by_rejection(self, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Draw from the untruncated family until the value is allowed."""
+        y = np.zeros(len(theta))
+        todo = np.arange(len(theta))
         while len(todo):
-            y[todo] = self._whole._draw(np.ones(len(todo)), each[todo], rng)
+            y[todo] = self._untruncated.draw(np.ones(len(todo)), theta[todo], rng)
             todo = todo[y[todo] <= self.truncation]
+        return y
 
-        todo = np.flatnonzero(~likely)  # invert the distribution function, value by value
-        if len(todo):
-            cumulant = self._moments(theta).cumulant[owner]
-            left, value = rng.random(len(todo)), self.truncation
-            while len(todo):
-                y[todo] = value = value + 1
-                mass = np.exp(self._log_h(value) + value * each[todo] - cumulant[todo])
-                more = (left > mass) & (mass > 0)
-                todo, left = todo[more], (left - mass)[more]
-        return np.bincount(owner, y, len(size))[None]
+    def _draw_by_inversion(
+        self, theta: np.ndarray, cumulant: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Count upwards until the probabilities add up to a uniform random number."""
+        y = np.zeros(len(theta))
+        todo = np.arange(len(theta))
+        remaining = rng.random(len(theta))
+        value = self.truncation
+        while len(todo):
+            value += 1
+            y[todo] = value
+            mass = np.exp(self._log_h(value) + value * theta[todo] - cumulant[todo])
+            go_on = (remaining > mass) & (mass > 0)
+            todo = todo[go_on]
+            remaining = (remaining - mass)[go_on]
+        return y
 
-    def _sum_pmf(self, most: float, size: float, theta: float) -> np.ndarray:
-        """Probabilities of a sum of ``size`` draws, from its least value up to ``most``."""
-        values = self.truncation + 1 + np.arange(most - size * (self.truncation + 1) + 1)
+    def _pmf_of_sum(self, most: float, n: float, theta: float) -> np.ndarray:
+        """Probabilities of a sum of ``n`` draws, from its least value up to ``most``."""
+        least = self.truncation + 1
+        values = least + np.arange(most - n * least + 1)
         if not len(values):
             return values
-        cumulant = self._moments(np.array([[theta]])).cumulant
-        one = np.exp(self._log_h(values) + values * theta - cumulant)
-
-        def convolve(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-            n = 2 ** (2 * len(values)).bit_length()
-            return np.fft.irfft(np.fft.rfft(a, n) * np.fft.rfft(b, n), n)[: len(values)]
-
-        pmf = one
-        for bit in f"{int(size):b}"[1:]:
-            pmf = convolve(pmf, pmf)
-            pmf = convolve(pmf, one) if bit == "1" else pmf
+        cumulant = self.moments(np.array([[theta]])).cumulant
+        one_draw = np.exp(self._log_h(values) + values * theta - cumulant)
+        pmf = one_draw
+        for bit in f"{int(n):b}"[1:]:  # build up n by doubling and adding 1
+            pmf = _convolve(pmf, pmf)
+            if bit == "1":
+                pmf = _convolve(pmf, one_draw)
         return pmf.clip(0)
 
-    def _log_base(self, y: np.ndarray, size: np.ndarray) -> np.ndarray:
-        base = self._log_h(y[0])
-        if (several := size > 1).any():
-            # A sum has no closed form: convolve at a theta that makes it probable, then untilt.
-            (sums, sizes), back = np.unique(
-                [y[0, several], size[several]], axis=1, return_inverse=True
-            )
-            theta = self._link((sums[None] + 0.1) / sizes)
-            last = [self._sum_pmf(*case)[-1] for case in zip(sums, sizes, theta[0], strict=True)]
-            untilted = np.log(last) - sums * theta[0] + sizes * self._moments(theta).cumulant
-            base[several] = untilted[back.ravel()]
-        return base
+    def log_base(self, y: np.ndarray, n: np.ndarray) -> np.ndarray:
+        log_h = self._log_h(y[0])
+        several = n > 1
+        if several.any():
+            # A sum has no closed form. Convolve at a theta that makes it probable (the 0.1 keeps
+            # the mean above its bound), then take that theta's part out of the log density.
+            cases, case_of = np.unique([y[0, several], n[several]], axis=1, return_inverse=True)
+            sums, draws = cases
+            theta = self.theta_for((sums[None] + 0.1) / draws)
+            mass = [self._pmf_of_sum(*case)[-1] for case in zip(*cases, theta[0], strict=True)]
+            of_cases = np.log(mass) - sums * theta[0] + draws * self.moments(theta).cumulant
+            log_h[several] = of_cases[case_of.ravel()]
+        return log_h
 
-    def _margins(self, size: np.ndarray, theta: np.ndarray) -> list[Any]:
-        allowed = self._tail(self.truncation, theta[0])
+    def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
+        p_allowed = self._tail(self.truncation, theta[0])
 
         def sf(y: np.ndarray) -> np.ndarray:
-            above = self._tail(np.maximum(y, self.truncation), theta[0]) / allowed
-            for i in np.flatnonzero((size > 1) | (allowed < 1e-250)):
-                above[i] = max(1 - self._sum_pmf(y[i], size[i], theta[0, i]).sum(), 1e-16)
+            above = self._tail(np.maximum(y, self.truncation), theta[0]) / p_allowed
+            for i in np.flatnonzero((n > 1) | (p_allowed < LEAST_TAIL)):
+                at_most = self._pmf_of_sum(y[i], n[i], theta[0, i]).sum()
+                above[i] = max(1 - at_most, CONVOLUTION_ERROR)
             return above
 
         return [SimpleNamespace(sf=sf, cdf=lambda y: 1 - sf(y))]
+
+
+def _convolve(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The first ``len(a)`` terms of a convolution, by the fast Fourier transform."""
+    padded = 2 ** (2 * len(a)).bit_length()
+    return np.fft.irfft(np.fft.rfft(a, padded) * np.fft.rfft(b, padded), padded)[: len(a)]
 
 
 @dataclass(frozen=True)
@@ -170,10 +202,10 @@ class TruncatedPoisson(_Truncated):
     """
 
     truncation: int = 0
-    _theta_rule = Poisson._theta_rule
+    theta_rule = Poisson.theta_rule
 
     @property
-    def _whole(self) -> Family:
+    def _untruncated(self) -> Family:
         return Poisson()
 
     def _tail(self, y: Any, theta: np.ndarray) -> np.ndarray:
@@ -181,16 +213,24 @@ class TruncatedPoisson(_Truncated):
             return -np.expm1(-np.exp(theta))
         return special.gammainc(y + 1, np.exp(theta))
 
-    def _moments(self, theta: np.ndarray) -> Moments:
+    def _variance_ratio(self, mean: np.ndarray, variance: np.ndarray) -> Any:
+        return 1.0
+
+    def moments(self, theta: np.ndarray) -> Moments:
         if self.truncation:
-            return super()._moments(theta)
+            return super().moments(theta)
         # Nearly every aster model has this case, and it has a closed form.
-        m = np.exp(np.maximum(theta, -705))
+        m = np.exp(np.maximum(theta, LEAST_THETA))  # the mean before truncation
         mean = -m / np.expm1(-m)
         square = m * m
         series = m / 2 - square * (1 / 12 - square * (1 / 720 - square / 30240))
-        variance = mean * np.where(m < 0.03, series, 1 - mean * np.exp(-m))
-        return one_parameter(theta + m - np.log(mean), mean, variance)
+        variance = mean * np.where(m < SMALL_MEAN, series, 1 - mean * np.exp(-m))
+        return Moments.of_one_node(theta + m - np.log(mean), mean, variance)
+
+    def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
+        m = sympy.exp(theta[0])
+        removed = sum(m**y / sympy.factorial(y) for y in range(self.truncation + 1))
+        return sympy.log(sympy.exp(m) - removed)
 
 
 @dataclass(frozen=True)
@@ -202,20 +242,26 @@ class TruncatedNegativeBinomial(_Truncated):
 
     size: float
     truncation: int = 0
-    _origin = NegativeBinomial._origin
-    _theta_rule = NegativeBinomial._theta_rule
+    default_theta = NegativeBinomial.default_theta
+    theta_rule = NegativeBinomial.theta_rule
 
     def __post_init__(self) -> None:
         check_positive(self, "size", self.size)
         super().__post_init__()
 
     @property
-    def _whole(self) -> Family:
+    def _untruncated(self) -> Family:
         return NegativeBinomial(self.size)
 
     def _tail(self, y: Any, theta: np.ndarray) -> np.ndarray:
         y, theta = np.broadcast_arrays(y, theta)
         tail = special.betainc(y + 1, self.size, np.exp(theta))
-        near = theta > -1e-3  # where exp(theta) has lost the digits of 1 - exp(theta)
+        near = theta > NEAR_ZERO
         tail[near] = special.betaincc(self.size, y[near] + 1, -np.expm1(theta[near]))
         return tail
+
+    def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
+        size = sympy.Rational(str(self.size))
+        q = sympy.exp(theta[0])
+        removed = sum(sympy.binomial(size + y - 1, y) * q**y for y in range(self.truncation + 1))
+        return sympy.log((1 - q) ** -size - removed)

@@ -1,0 +1,198 @@
+r"""What an exponential family must supply to be carried by an arrow of a graph.
+
+A family is the distribution of one draw, with density :math:`h(y)\exp(y^T\theta - c(\theta))`. A
+node's value is the sum of ``n`` draws, where ``n`` is the value of its predecessor.
+
+To add a family, write a frozen dataclass like ``families.Poisson``, with the five abstract methods
+below and any attribute whose default does not suit, and export it. Nothing else in the library asks
+which family it has. If a count can be 0, scale ``h`` so that :math:`h(0) = 1`.
+
+In those methods ``theta``, ``xi`` and ``y`` have a row for each of the family's nodes (usually one)
+and a column for each individual, and ``n`` is a vector of positive numbers.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from astercourse.errors import DataError
+
+
+class Moments(NamedTuple):
+    """The cumulant function and its derivatives. The variance is F'F, for the factor F."""
+
+    cumulant: np.ndarray  # individuals
+    mean: np.ndarray  # nodes, individuals
+    variance_factor: np.ndarray  # nodes, nodes, individuals
+
+    @classmethod
+    def of_one_node(cls, cumulant: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> Moments:
+        """From three arrays shaped like theta. The factor is then the standard deviation."""
+        return cls(cumulant[0], mean, np.sqrt(variance)[None])
+
+
+class Family(ABC):
+    """What every family offers. For a dependence group, the first axis runs over its nodes."""
+
+    n_nodes: ClassVar[int | None] = 1  # None for any number from two up
+    is_count: ClassVar[bool] = True  # whole numbers, so able to be a predecessor
+    is_divisible: ClassVar[bool] = False  # defined for a fraction of a draw
+    sums_to_one: ClassVar[bool] = False  # one draw picks exactly one of the nodes
+    default_theta: ClassVar[Any] = 0.0  # what beta = 0 means, unless an origin is given
+    theta_rule: ClassVar[str] = "be finite"  # completes "theta must ..."
+
+    @abstractmethod
+    def moments(self, theta: np.ndarray) -> Moments:
+        """The moments of one draw. The cumulant is not finite outside the parameter space.
+
+        :meta private:
+        """
+
+    @abstractmethod
+    def theta_for(self, xi: np.ndarray) -> np.ndarray:
+        """The inverse of the mean, which is not finite outside the space of means.
+
+        :meta private:
+        """
+
+    @abstractmethod
+    def draw(self, n: np.ndarray, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Random sums of ``n`` draws, shaped like theta.
+
+        :meta private:
+        """
+
+    @abstractmethod
+    def log_base(self, y: np.ndarray, n: np.ndarray) -> np.ndarray:
+        """For each individual, the terms of a sum's log density that are free of theta.
+
+        :meta private:
+        """
+
+    @abstractmethod
+    def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
+        """The distribution of each node's sum, as an object with SciPy's ``cdf`` and ``sf``.
+
+        :meta private:
+        """
+
+    def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
+        """The textbook cumulant function, for ``astercourse.symbolic``, which passes in SymPy.
+
+        :meta private:
+        """
+        raise TypeError(f"There is no symbolic cumulant function for {self}.")
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and greatest value of one draw.
+
+        :meta private:
+        """
+        return (0, np.inf) if self.is_count else (-np.inf, np.inf)
+
+    @property
+    def xi_rule(self) -> str:
+        """The words that complete "the mean must ...".
+
+        :meta private:
+        """
+        lower, upper = self.bounds
+        if np.isfinite(upper):
+            return f"lie strictly between {lower} and {upper}"
+        return f"be finite and greater than {lower}" if np.isfinite(lower) else "be finite"
+
+    def takes(self, count: int) -> bool:
+        """Whether the family can have this many nodes.
+
+        :meta private:
+        """
+        return count >= 2 if self.n_nodes is None else count == self.n_nodes
+
+    def starting_theta(self, total: np.ndarray, n: float) -> np.ndarray:
+        """A rough theta, as one column, for each node's total over ``n`` draws.
+
+        :meta private:
+        """
+        # Half an imaginary draw keeps the mean off its bounds, where theta is infinite.
+        default_mean = self.moments(np.zeros((len(total), 1)) + self.default_theta).mean
+        return self.theta_for((total[:, None] + default_mean / 2) / (n + 1 / 2))
+
+    def joint_faults(
+        self, y: np.ndarray, n: np.ndarray, names: Sequence[str], predecessor: str
+    ) -> list[tuple[np.ndarray, str]]:
+        """For each rule that ties a group's responses together, who breaks it and a message.
+
+        :meta private:
+        """
+        return []
+
+    def variance_collapses(self, theta: np.ndarray) -> bool:
+        """Whether a group's fitted variance has shrunk to 0, making the likelihood unbounded.
+
+        :meta private:
+        """
+        return False
+
+    def cumulant(self, theta: ArrayLike) -> Any:
+        r"""The cumulant function :math:`c(\theta)`."""
+        moments, shape = self._checked_moments(theta)
+        return moments.cumulant.reshape(shape)[()]  # [()] makes a lone value a plain number
+
+    def mean(self, theta: ArrayLike) -> Any:
+        r"""The mean of one draw, :math:`\xi = \nabla c(\theta)`."""
+        moments, _ = self._checked_moments(theta)
+        return moments.mean.reshape(np.shape(theta))[()]
+
+    def variance(self, theta: ArrayLike) -> Any:
+        r"""The variance of one draw, :math:`\nabla^2 c(\theta)`; a matrix for a group."""
+        moments, shape = self._checked_moments(theta)
+        variance = np.einsum("kin,kjn->ijn", moments.variance_factor, moments.variance_factor)
+        if self.n_nodes != 1:
+            shape = variance.shape[:2] + shape
+        return variance.reshape(shape)[()]
+
+    def link(self, xi: ArrayLike) -> Any:
+        r"""The :math:`\theta` whose mean is :math:`\xi`."""
+        columns, _ = self._as_columns(xi)
+        with np.errstate(all="ignore"):
+            theta = self.theta_for(columns)
+        if not np.isfinite(theta).all():
+            raise DataError(f"The mean of {self} must {self.xi_rule}; got {xi!s}.")
+        return theta.reshape(np.shape(xi))[()]
+
+    def _checked_moments(self, theta: ArrayLike) -> tuple[Moments, tuple[int, ...]]:
+        columns, shape = self._as_columns(theta)
+        with np.errstate(all="ignore"):
+            moments = self.moments(columns)
+        if not np.isfinite(moments.cumulant).all():
+            raise DataError(f"For {self}, theta must {self.theta_rule}; got {theta!s}.")
+        return moments, shape
+
+    def _as_columns(self, values: ArrayLike) -> tuple[np.ndarray, tuple[int, ...]]:
+        """A user's values with a row for each node, and the shape that the columns came in."""
+        array = np.asarray(values, float)
+        if self.n_nodes == 1:
+            return array.reshape(1, -1), array.shape
+        if array.ndim == 0 or not self.takes(len(array)):
+            raise DataError(f"{self} needs one value for each of its nodes; got {values!s}.")
+        return array.reshape(len(array), -1), array.shape[1:]
+
+
+def check_positive(family: Family, name: str, value: object) -> None:
+    """Refuse a family's constant unless it is a positive number."""
+    if not (isinstance(value, Real) and 0 < float(value) < np.inf):
+        raise DataError(f"{type(family).__name__} needs a positive {name}, got {value!r}.")
+
+
+def scipy_stats() -> Any:
+    """``scipy.stats``, which is slow to import and is needed only for quantile residuals."""
+    from scipy import stats
+
+    return stats
