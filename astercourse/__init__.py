@@ -15,9 +15,9 @@ from astercourse.demography.ricker import Ricker
 from astercourse.demography.stable_age import growth_rate
 from astercourse.demography.stages import StageCounts
 from astercourse.errors import DataError, DataWarning, FitWarning
-from astercourse.inference.custom.least_squares import least_squares
 from astercourse.inference.custom.likelihood import maximum_likelihood
-from astercourse.inference.delta import delta
+from astercourse.inference.custom.squares import least_squares
+from astercourse.inference.delta_method import delta
 from astercourse.inference.estimate import Estimate
 from astercourse.inference.hypothesis import anova, wald_test
 from astercourse.inference.influence import case_deletion

@@ -1,1 +1,31 @@
-"""Models of whole populations."""
+"""Populations: how fast they grow, and two models of how their numbers change.
+
+Matrix models are best read in this order:
+
+1. ``matrix``: what a projection matrix says about the long run. ``life_cycle`` finds its loops.
+2. ``stages``: the counts behind a matrix, and standard errors. ``census`` reads them from a table.
+3. ``priors``: a posterior for the matrix, when some transitions are too rare to have been seen.
+
+``labels`` reads vectors and matrices as users type them. Three modules stand alone:
+``stable_age`` gives a growth rate from births by age, and ``ricker`` and ``dispersal`` are
+models fitted by ``inference.custom``.
+"""
+
+from astercourse.demography.dispersal import Dispersal
+from astercourse.demography.labels import stage_positions
+from astercourse.demography.matrix import MatrixModel
+from astercourse.demography.priors import MatrixDraws, MatrixPosterior
+from astercourse.demography.ricker import Ricker
+from astercourse.demography.stable_age import growth_rate
+from astercourse.demography.stages import StageCounts
+
+__all__ = [
+    "Dispersal",
+    "MatrixDraws",
+    "MatrixModel",
+    "MatrixPosterior",
+    "Ricker",
+    "StageCounts",
+    "growth_rate",
+    "stage_positions",
+]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from astercourse.errors import DataError, listing
-from astercourse.inference.custom.least_squares import LeastSquaresFit, least_squares
+from astercourse.inference.custom import LeastSquaresFit, least_squares
 from astercourse.inference.custom.model import Starts, numbers, read_columns, require
 
 KERNEL = ("k", "mu_d", "sigma_d")

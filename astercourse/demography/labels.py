@@ -42,7 +42,7 @@ def find_stages(stages: Iterable[Hashable] | None, T: Any, F: Any) -> pd.Index:
     return stage_names(range(shape[0]))
 
 
-def positions(labels: Iterable[Hashable], names: pd.Index, what: str) -> list[int]:
+def stage_positions(labels: Iterable[Hashable], names: pd.Index, what: str) -> list[int]:
     """Where each label comes among the names."""
     known = {fold(name): at for at, name in enumerate(names)}
     found: list[int] = []
@@ -82,8 +82,8 @@ def read_matrix(
     """
     if isinstance(values, Mapping) and all(isinstance(v, Mapping) for v in values.values()):
         matrix = np.zeros((len(rows), len(columns)))
-        for j, column in zip(positions(values, columns, what), values.values(), strict=True):
-            matrix[positions(column, rows, what), j] = _numbers(list(column.values()), what)
+        for j, column in zip(stage_positions(values, columns, what), values.values(), strict=True):
+            matrix[stage_positions(column, rows, what), j] = _numbers(list(column.values()), what)
     else:
         matrix = _numbers(values, what)
         if matrix.shape != (len(rows), len(columns)):
@@ -137,7 +137,12 @@ def _order(labels: pd.Index, names: pd.Index, what: str) -> np.ndarray:
     """The permutation that puts labelled values in the order of the names."""
     if _unnamed(labels, names):
         return np.arange(len(names))
-    found = positions(labels, names, what)
+    found = stage_positions(labels, names, what)
     if len(found) < len(names):
         raise DataError(f"Nothing is given for {listing(names.delete(found))} in {what}.")
     return np.argsort(found)
+
+
+# Old names
+positions = stage_positions
+# End of old names

@@ -62,4 +62,4 @@ def growth_rate(births: Estimate | ArrayLike, ages: ArrayLike) -> Any:
             break
     if not isinstance(births, Estimate):
         return float(np.exp(r))
-    return births._chain(np.exp(r), np.exp(r * (1 - a)) / generation_time, "lambda")
+    return births.chain_rule(np.exp(r), np.exp(r * (1 - a)) / generation_time, "lambda")

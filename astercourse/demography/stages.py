@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from astercourse.demography.labels import named, positions, read_vector, stage_names
+from astercourse.demography.labels import named, read_vector, stage_names, stage_positions
 from astercourse.demography.matrix import ROUNDING, MatrixModel, spectral_radius
 from astercourse.display import Printable, Report
 from astercourse.errors import DataError, check_choice, fold, listing, suggest
 from astercourse.frames import as_numbers, find_column, is_blank
-from astercourse.inference.delta import delta
+from astercourse.inference import delta
 from astercourse.inference.estimate import Estimate
 
 Fault = tuple[np.ndarray, Hashable, str]  # the rows, the column, and what is wrong with them
@@ -255,7 +255,7 @@ def _offspring_columns(fertility: Any, names: pd.Index) -> dict[int, Hashable]:
     if not fertility:
         raise DataError("fertility names no column. Give the one that counts offspring.")
     columns = fertility.values() if isinstance(fertility, Mapping) else fertility
-    return dict(zip(positions(fertility, names, "fertility="), columns, strict=True))
+    return dict(zip(stage_positions(fertility, names, "fertility="), columns, strict=True))
 
 
 def _refuse(table: pd.DataFrame, faults: list[Fault]) -> None:

@@ -33,31 +33,6 @@ class Difference(NamedTuple):
         return self.error < share * self.signal
 
 
-def numeric_jacobian(f: Function, x: ArrayLike, scale: ArrayLike | None = None) -> np.ndarray:
-    """The matrix of derivatives of ``f`` at ``x``: a row per output and a column per input.
-
-    ``scale`` is a guess at the distance over which each input matters; by default, its own size.
-    Outside its domain ``f`` may return NaN or raise ValueError. On the very edge the derivative
-    is one-sided, and NaN if that is not finite.
-
-    >>> numeric_jacobian(lambda x: [x[0] * x[1], np.log(x[0])], [1e-6, 2.0]).round(3)
-    array([[2.e+00, 0.e+00],
-           [1.e+06, 0.e+00]])
-    """
-    return first_differences(f, x, scale).value
-
-
-def numeric_hessian(f: Function, x: ArrayLike, scale: ArrayLike | None = None) -> np.ndarray:
-    """The matrix of second derivatives of a scalar function; ``scale`` is as for the Jacobian.
-
-    It is NaN where ``f`` is not defined on both sides of ``x``.
-
-    >>> numeric_hessian(lambda x: x[0] ** 2 * x[1], [1.0, 3.0]).round(6)[0]
-    array([6., 2.])
-    """
-    return second_differences(f, x, scale).value
-
-
 @np.errstate(all="ignore")
 def first_differences(
     f: Function, x: ArrayLike, scale: ArrayLike | None = None, reach: float = 2**-6
@@ -199,3 +174,11 @@ def _difference(
     rough = ~(error <= SETTLED * moved + 8 * rounding) & np.isfinite(centre)
     value = np.where(np.isfinite(error), found.df, np.nan)
     return Difference(value, error, signal, np.full(centre.shape, step)), rough
+
+
+# Old names
+def numeric_jacobian(f: Function, x: ArrayLike, scale: Any = None) -> np.ndarray:
+    return first_differences(f, x, scale).value
+
+
+# End of old names

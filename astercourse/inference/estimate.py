@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,37 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from astercourse.display import Printable, Report
-from astercourse.errors import DataError, listing, suggest
+from astercourse.errors import DataError, suggest
+from astercourse.inference.covariance import FittedParameters, covariance_factor
 
-MOST_COVARIANCE_ROWS = 20_000
+MOST_COVARIANCE_ROWS = 20_000  # such a matrix takes 3.2 GB
+
+
+class Labelled(NamedTuple):
+    """Numbers as a vector, their labels, and whether they were given as a single number."""
+
+    values: np.ndarray
+    labels: pd.Index
+    scalar: bool
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
-    """The parameters that uncertainty comes from; their covariance is ``root @ root.T``."""
+class EstimateParts:
+    """The arrays behind an estimate, for the library's own calculations.
 
-    names: pd.Index
-    root: np.ndarray
+    ``jacobian`` has a row for each of the ``values`` and a column for each of the fitted
+    ``parameters``. A ``scalar`` estimate has one value, which users see as a float.
+    """
+
+    values: np.ndarray
+    labels: pd.Index
+    jacobian: np.ndarray
+    parameters: FittedParameters
+    scalar: bool
+
+    def covariance_factor(self) -> np.ndarray:
+        """A matrix ``L`` such that the values have covariance ``L @ L.T``."""
+        return self.jacobian @ self.parameters.covariance_factor
 
 
 class Estimate(Printable):
@@ -62,52 +82,75 @@ class Estimate(Printable):
         cov: ArrayLike,
         names: Sequence[Hashable] | pd.Index | str | None = None,
     ) -> None:
-        self._value, self._index, self._scalar = labelled(value, names)
-        self._jacobian = np.eye(len(self._value))
-        self._source = Source(self._index, _covariance_root(cov, self._index))
+        values, labels, scalar = labelled(value, names)
+        # The values are their own parameters, so the Jacobian is the identity.
+        parameters = FittedParameters(labels, covariance_factor(cov, labels))
+        self._parts = EstimateParts(values, labels, np.eye(len(values)), parameters, scalar)
 
     @classmethod
-    def _of(
+    def from_parts(
         cls,
-        value: np.ndarray,
-        index: pd.Index,
+        values: np.ndarray,
+        labels: pd.Index,
         jacobian: np.ndarray,
-        source: Source,
+        parameters: FittedParameters,
         scalar: bool = False,
     ) -> Estimate:
-        """An estimate from its parts, for the library's own use."""
-        new = cls.__new__(cls)
-        unknown = np.isnan(value)
-        new._jacobian = np.where(unknown[:, None], np.nan, jacobian) if unknown.any() else jacobian
-        new._value, new._index, new._source, new._scalar = value, index, source, scalar
-        return new
+        """An estimate from its values and their Jacobian with respect to fitted parameters.
 
-    def _chain(self, value: Any, derivative: ArrayLike, names: Any = None) -> Estimate:
-        """The chain rule: the estimate of a function with this value and this derivative."""
-        values, index, scalar = labelled(value, names)
+        :meta private:
+        """
+        unknown = np.isnan(values)
+        if unknown.any():
+            jacobian = np.where(unknown[:, None], np.nan, jacobian)
+        estimate = cls.__new__(cls)
+        estimate._parts = EstimateParts(values, labels, jacobian, parameters, scalar)
+        return estimate
+
+    @property
+    def parts(self) -> EstimateParts:
+        """The arrays behind this estimate, which must not be changed.
+
+        :meta private:
+        """
+        return self._parts
+
+    def chain_rule(self, value: Any, derivative: ArrayLike, names: Any = None) -> Estimate:
+        """The estimate of a function that has this value and this derivative at these values.
+
+        :meta private:
+        """
+        own = self.parts
+        values, labels, scalar = labelled(value, names)
         derivative = np.asarray(derivative, float).reshape(len(values), len(self))
-        # An unknown value or derivative spoils only the results that depend on it.
-        known = ~np.isnan(self._jacobian).any(axis=1)
-        jacobian = derivative[:, known] @ self._jacobian[known]
-        jacobian[(derivative[:, ~known] != 0).any(axis=1)] = np.nan
-        unknown = (derivative[:, np.isnan(self._value)] != 0).any(axis=1)
-        values = np.where(unknown, np.nan, values)
-        return Estimate._of(values, index, jacobian, self._source, scalar)
+        # 0 times NaN is NaN, but an unknown input should spoil only the results that depend on it.
+        depends = derivative != 0
+        known = ~np.isnan(own.jacobian).any(axis=1)
+        jacobian = derivative[:, known] @ own.jacobian[known]
+        jacobian[depends[:, ~known].any(axis=1)] = np.nan
+        values = np.where(depends[:, np.isnan(own.values)].any(axis=1), np.nan, values)
+        return Estimate.from_parts(values, labels, jacobian, own.parameters, scalar)
 
-    def _label(self, values: np.ndarray, name: str) -> Any:
-        return values[0] if self._scalar else pd.Series(values, self._index, name=name, copy=True)
+    # Old names
+    _of = from_parts
+    _value = property(lambda self: self.parts.values)
+    _index = property(lambda self: self.parts.labels)
+    _jacobian = property(lambda self: self.parts.jacobian)
+    _source = property(lambda self: self.parts.parameters)
+    # End of old names
 
     @property
     def value(self) -> Any:
-        """The estimates: a Series, or a float for a single quantity."""
-        return self._label(self._value, "estimate")
+        """The estimates, as a Series, or as a float for a single quantity."""
+        return self._shaped(self.parts.values, "estimate")
 
     @property
     def se(self) -> Any:
         """The standard errors, shaped like ``value``."""
-        spread = self._jacobian @ self._source.root
-        se = np.sqrt(np.einsum("ij,ij->i", spread, spread))
-        return self._label(np.where(np.isnan(self._value), np.nan, se), "se")
+        factor = self.parts.covariance_factor()
+        variances = np.einsum("ij,ij->i", factor, factor)  # the diagonal of factor @ factor.T
+        se = np.where(np.isnan(self.parts.values), np.nan, np.sqrt(variances))
+        return self._shaped(se, "se")
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -118,13 +161,14 @@ class Estimate(Printable):
                 f"GB (the limit is {MOST_COVARIANCE_ROWS:,} values). Use .se, or select or sum "
                 "the values you need first."
             )
-        spread = self._jacobian @ self._source.root
-        return pd.DataFrame(spread @ spread.T, self._index, self._index)
+        factor = self.parts.covariance_factor()
+        return pd.DataFrame(factor @ factor.T, self.parts.labels, self.parts.labels)
 
     @property
     def jacobian(self) -> pd.DataFrame:
         """Derivatives of the values (rows) with respect to the fitted parameters (columns)."""
-        return pd.DataFrame(self._jacobian, self._index, self._source.names, copy=True)
+        own = self.parts
+        return pd.DataFrame(own.jacobian, own.labels, own.parameters.names, copy=True)
 
     def conf_int(self, alpha: float = 0.05) -> Any:
         """Wald intervals, value ± z se, with coverage ``1 - alpha``.
@@ -132,15 +176,16 @@ class Estimate(Printable):
         A frame with columns ``lower`` and ``upper``, or a Series of the two for a single quantity.
         """
         check_alpha(alpha)
-        half = -special.ndtri(alpha / 2) * self.se
-        ends = {"lower": self.value - half, "upper": self.value + half}
-        return pd.Series(ends) if self._scalar else pd.DataFrame(ends)
+        half_width = -special.ndtri(alpha / 2) * self.se
+        ends = {"lower": self.value - half_width, "upper": self.value + half_width}
+        return pd.Series(ends) if self.parts.scalar else pd.DataFrame(ends)
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Values, standard errors and Wald intervals as one table."""
         ends = self.conf_int(alpha)
         columns = {"estimate": self.value, "se": self.se, **dict(ends.items())}
-        return pd.DataFrame({k: np.atleast_1d(v) for k, v in columns.items()}, self._index)
+        arrays = {name: np.atleast_1d(column) for name, column in columns.items()}
+        return pd.DataFrame(arrays, self.parts.labels)
 
     def summary(self) -> Report:
         """The values and their standard errors, as text or HTML."""
@@ -148,65 +193,43 @@ class Estimate(Printable):
 
     def rename(self, names: Sequence[Hashable] | pd.Index | str) -> Estimate:
         """The same estimate under new labels."""
-        value, index, scalar = labelled(self._value[0] if self._scalar else self._value, names)
-        return Estimate._of(value, index, self._jacobian, self._source, scalar)
+        own = self.parts
+        values, labels, _ = labelled(own.values, names)
+        return Estimate.from_parts(values, labels, own.jacobian, own.parameters, own.scalar)
 
     def sum(self) -> Estimate:
         """The sum of the values."""
-        return self._chain(self._value.sum(), np.ones(len(self)), "sum")
+        return self.chain_rule(self.parts.values.sum(), np.ones(len(self)), "sum")
 
     def __len__(self) -> int:
-        return len(self._value)
+        return len(self.parts.values)
 
     def __float__(self) -> float:
         if len(self) != 1:
             raise TypeError(f"This estimate has {len(self)} values; pick one, or use .value.")
-        return float(self._value[0])
+        return float(self.parts.values[0])
+
+    def __array__(self, *args: Any, **kwargs: Any) -> np.ndarray:
+        raise TypeError(
+            "An Estimate is not an array. Use its .value, delta(function, estimate), or, for "
+            "labelled weights, estimate @ weights."
+        )
 
     def __getitem__(self, key: Any) -> Estimate:
+        own = self.parts
         try:
-            rows = pd.Series(np.arange(len(self)), self._index).loc[key]
+            # Looking up row numbers leaves every kind of key for pandas to interpret.
+            selected = pd.Series(np.arange(len(self)), own.labels).loc[key]
         except KeyError:
-            raise KeyError(f"No value is labelled {key!r}. {suggest(key, self._index)}") from None
-        scalar = not isinstance(rows, pd.Series)
-        at = np.atleast_1d(rows)
-        index = self._index[at] if scalar else rows.index
-        return Estimate._of(self._value[at], index, self._jacobian[at], self._source, scalar)
+            raise KeyError(f"No value is labelled {key!r}. {suggest(key, own.labels)}") from None
+        scalar = not isinstance(selected, pd.Series)
+        rows = np.atleast_1d(selected)
+        labels = own.labels[rows] if scalar else selected.index
+        return Estimate.from_parts(
+            own.values[rows], labels, own.jacobian[rows], own.parameters, scalar
+        )
 
-    def _aligned(self, other: Any) -> Any:
-        """Labelled weights or values, put in the order of this estimate's labels."""
-        if isinstance(other, Mapping):
-            other = pd.Series(other)
-        labels = other._index if isinstance(other, Estimate) else getattr(other, "index", None)
-        if self._scalar or not isinstance(labels, pd.Index) or labels.equals(self._index):
-            return other
-        if len(labels) != len(self) or not self._index.isin(labels).all():
-            raise DataError(
-                f"The labels differ: {list(self._index[:4])} against {list(labels[:4])}. "
-                "Use .rename(...) or a plain array to combine values by position."
-            )
-        return other[self._index] if isinstance(other, Estimate) else other.loc[self._index]
-
-    def _combine(self, other: Any, rule: Callable[[Any, Any], tuple[Any, Any, Any]]) -> Estimate:
-        """Apply an elementwise rule that returns its value and both partial derivatives."""
-        if not (isinstance(other, Estimate) and other._scalar):
-            other = self._aligned(other)
-        if not isinstance(other, Estimate):
-            value, index, scalar = labelled(other)
-            other = Estimate._of(value, index, np.zeros((1, 1)), self._source, scalar)
-        if other._source is not self._source:
-            raise DataError(
-                "These estimates come from different fits, so their covariance is unknown. "
-                "Use .value of one to treat it as a known constant."
-            )
-        if len(self) != len(other) and 1 not in (len(self), len(other)):
-            raise DataError(f"{len(self)} values cannot be combined with {len(other)}.")
-        value, left, right = np.broadcast_arrays(*rule(self._value, other._value))
-        jacobian = left[:, None] * self._jacobian + right[:, None] * other._jacobian
-        scalar = self._scalar and other._scalar
-        longer = other if self._scalar or len(other) > len(self) else self
-        index = pd.Index(["estimate"]) if scalar else longer._index
-        return Estimate._of(value, index, jacobian, self._source, scalar)
+    # Each rule gives the result, its derivative by a (this estimate) and its derivative by b.
 
     def __add__(self, other: Any) -> Estimate:
         return self._combine(other, lambda a, b: (a + b, 1, 1))
@@ -232,40 +255,92 @@ class Estimate(Printable):
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def __array__(self, *args: Any, **kwargs: Any) -> np.ndarray:
-        raise TypeError(
-            "An Estimate is not an array. Use its .value, delta(function, estimate), or, for "
-            "labelled weights, estimate @ weights."
-        )
-
     def __matmul__(self, weights: Any) -> Estimate:
         return self.__rmatmul__(np.transpose(weights) if np.ndim(weights) == 2 else weights)
 
     def __rmatmul__(self, weights: Any) -> Estimate:
-        names = weights.index if isinstance(weights, pd.DataFrame) else None
-        matrix = self._aligned(weights) if names is None else self._aligned(weights.T).T
-        matrix = np.asarray(matrix, float)
+        if isinstance(weights, pd.DataFrame):
+            names = weights.index
+            matrix = np.asarray(self._aligned(weights.T).T, float)
+        else:
+            names = None
+            matrix = np.asarray(self._aligned(weights), float)
         if matrix.shape[-1:] != (len(self),):
             raise DataError(f"Expected weights for {len(self)} values, got shape {matrix.shape}.")
-        return self._chain(matrix @ np.nan_to_num(self._value), matrix, names)
+        # The chain rule puts NaN back wherever an unknown value has a weight.
+        return self.chain_rule(matrix @ np.nan_to_num(self.parts.values), matrix, names)
+
+    def _combine(self, other: Any, rule: Callable[[Any, Any], tuple[Any, Any, Any]]) -> Estimate:
+        """Apply an elementwise rule that returns its value and both partial derivatives."""
+        a = self.parts
+        b = self._operand(other)
+        if b.parameters is not a.parameters:
+            raise DataError(
+                "These estimates come from different fits, so their covariance is unknown. "
+                "Use .value of one to treat it as a known constant."
+            )
+        if len(self) != len(b.values) and 1 not in (len(self), len(b.values)):
+            raise DataError(f"{len(self)} values cannot be combined with {len(b.values)}.")
+        values, by_a, by_b = np.broadcast_arrays(*rule(a.values, b.values))
+        jacobian = by_a[:, None] * a.jacobian + by_b[:, None] * b.jacobian
+        scalar = a.scalar and b.scalar
+        if scalar:
+            labels = pd.Index(["estimate"])
+        elif a.scalar or len(b.values) > len(self):
+            labels = b.labels
+        else:
+            labels = a.labels
+        return Estimate.from_parts(values, labels, jacobian, a.parameters, scalar)
+
+    def _operand(self, other: Any) -> EstimateParts:
+        """The other side of an operator. A constant is an estimate whose Jacobian is 0."""
+        if isinstance(other, Estimate):
+            return other.parts if other.parts.scalar else self._aligned(other).parts
+        values, labels, scalar = labelled(self._aligned(other))
+        zero = np.zeros((1, 1))
+        return Estimate.from_parts(values, labels, zero, self.parts.parameters, scalar).parts
+
+    def _aligned(self, other: Any) -> Any:
+        """Labelled weights or values, put in the order of this estimate's labels."""
+        if isinstance(other, Mapping):
+            other = pd.Series(other)
+        ours = self.parts.labels
+        theirs = (
+            other.parts.labels if isinstance(other, Estimate) else getattr(other, "index", None)
+        )
+        if self.parts.scalar or not isinstance(theirs, pd.Index) or theirs.equals(ours):
+            return other
+        if len(theirs) != len(ours) or not ours.isin(theirs).all():
+            raise DataError(
+                f"The labels differ: {list(ours[:4])} against {list(theirs[:4])}. "
+                "Use .rename(...) or a plain array to combine values by position."
+            )
+        return other[ours] if isinstance(other, Estimate) else other.loc[ours]
+
+    def _shaped(self, numbers: np.ndarray, name: str) -> Any:
+        """A number for each value, in the form that users see."""
+        if self.parts.scalar:
+            return numbers[0]
+        return pd.Series(numbers, self.parts.labels, name=name, copy=True)
 
 
-def labelled(value: Any, names: Any = None) -> tuple[np.ndarray, pd.Index, bool]:
-    """Numbers in any usual form as a vector, its labels, and whether it was a single number."""
+def labelled(value: Any, names: Any = None) -> Labelled:
+    """Read a number, or a sequence, mapping or Series of them. ``names`` replaces its labels."""
     if isinstance(value, Mapping):
         value = pd.Series(value)
     array = np.array(value, dtype=float)
     if array.ndim > 1:
         raise DataError(f"Expected a number or a vector, got shape {array.shape}. Flatten it.")
+    scalar = array.ndim == 0
     if names is None and isinstance(value, pd.Series):
         names = value.index
     elif names is None:
-        names = range(array.size) if array.ndim else "estimate"
+        names = "estimate" if scalar else range(array.size)
     if not isinstance(names, pd.Index):
         names = pd.Index([names] if isinstance(names, str) else names)
     if len(names) != array.size:
         raise DataError(f"There are {array.size} values but {len(names)} names.")
-    return np.atleast_1d(array), names, array.ndim == 0
+    return Labelled(np.atleast_1d(array), names, scalar)
 
 
 def check_alpha(alpha: float) -> None:
@@ -282,32 +357,9 @@ def mark_not_estimable(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(estimate=estimate.astype(object).where(estimate.notna(), "not estimable"))
 
 
-def _covariance_root(cov: ArrayLike, index: pd.Index) -> np.ndarray:
-    """A square root of a covariance matrix, found on the scale of correlations."""
-    if isinstance(cov, pd.DataFrame) and not any(
-        isinstance(k, pd.RangeIndex) for k in (index, cov.index)
-    ):
-        if not set(cov.index) == set(cov.columns) == set(index):
-            raise DataError(
-                f"The covariance is labelled {listing(cov.index)}, but the values "
-                f"{listing(index)}. Relabel it, or pass a plain array."
-            )
-        cov = cov.loc[index, index]
-    matrix = np.atleast_2d(np.asarray(cov, float))
-    if matrix.shape != (len(index), len(index)):
-        raise DataError(
-            f"{len(index)} values need a {len(index)} by {len(index)} covariance matrix, got shape "
-            f"{np.shape(cov)}. For independent values pass np.diag(se ** 2)."
-        )
-    if not np.isfinite(matrix).all():
-        raise DataError("The covariance matrix has missing or infinite entries.")
-    scale = np.sqrt(np.abs(np.diag(matrix)))
-    divisor = np.where(scale > 0, scale, 1)
-    correlation = matrix / np.outer(divisor, divisor)
-    eigenvalues, vectors = np.linalg.eigh(correlation)
-    if not np.allclose(correlation, correlation.T, atol=1e-6) or (eigenvalues < -1e-6).any():
-        raise DataError(
-            "The covariance matrix must be symmetric and give no combination of the values a "
-            "negative variance. If it is an inverse Hessian, check its sign."
-        )
-    return scale[:, None] * vectors * np.sqrt(eigenvalues.clip(0))
+# Old names
+class Source(FittedParameters):
+    root = property(lambda self: self.covariance_factor)
+
+
+# End of old names

@@ -57,11 +57,7 @@ class Fit(Printable):
 
         The data are what ``simulate`` returns, or other cases in the form first fitted.
         """
-        return self._refit(data)._warned()
-
-    @abstractmethod
-    def _refit(self, data: Any) -> Self:
-        """The same without warnings."""
+        return self.refit_quietly(data).warn_of_problems()
 
     @abstractmethod
     def residuals(self, kind: str = "raw", *, rng: Seed = None) -> pd.Series:
@@ -71,31 +67,6 @@ class Fit(Printable):
     @abstractmethod
     def fittedvalues(self) -> pd.Series:
         """The means from which the residuals are measured."""
-
-    @abstractmethod
-    def _without(self, position: int) -> Self:
-        """The fit to all cases but one, without warnings."""
-
-    @abstractmethod
-    def _llf_at(self, other: Self) -> float:
-        """The log likelihood of this fit's data at another fit's estimate."""
-
-    @abstractmethod
-    def _extra_df(self, bigger: Self) -> int:
-        """How many more parameters a bigger model has; DataError unless it extends this one."""
-
-    @abstractmethod
-    def _describe(self) -> tuple[str, dict[str, object], list[str]]:
-        """The summary's title, facts and footnotes."""
-
-    def _restrictions(self, formula: str) -> Estimate:
-        """Combinations of the parameters that are zero under a smaller formula."""
-        raise DataError("This model has no formula. Give the names of the parameters to test.")
-
-    @property
-    def _name(self) -> str:
-        """What a table of several models calls this one."""
-        return ", ".join(map(str, self.params.index))
 
     @property
     def mle_exists(self) -> bool:
@@ -137,16 +108,98 @@ class Fit(Printable):
 
     def summary(self) -> Report:
         """The fit's health, then its facts and parameters, as text or HTML."""
-        title, facts, notes = self._describe()
+        title, facts, notes = self.summary_parts()
         z = self.params / self.bse
-        table = pd.DataFrame(
-            {"estimate": self.params, "se": self.bse, "z": z, "p": 2 * special.ndtr(-z.abs())}
-        )
+        pvalues = 2 * special.ndtr(-z.abs())
+        table = pd.DataFrame({"estimate": self.params, "se": self.bse, "z": z, "p": pvalues})
         health = [f"Warning: {problem}" for problem in self.problems] or ["Converged to a maximum."]
         return Report(title, health, facts, mark_not_estimable(table), notes)
 
-    def _warned(self) -> Self:
-        """This fit, after one warning for each of its problems."""
+    # The rest is what the library's own tools ask of a fit. Users do not rely on it.
+
+    @property
+    def model_name(self) -> str:
+        """What messages, and a table of several models, call this one.
+
+        :meta private:
+        """
+        return ", ".join(map(str, self.params.index))
+
+    @abstractmethod
+    def summary_parts(self) -> tuple[str, dict[str, object], list[str]]:
+        """The summary's title, facts and footnotes.
+
+        :meta private:
+        """
+
+    def warn_of_problems(self) -> Self:
+        """Issue one warning for each of this fit's problems, and return the fit.
+
+        :meta private:
+        """
         for problem in self.problems:
             warn(problem, FitWarning)
         return self
+
+    @abstractmethod
+    def refit_quietly(self, data: Any) -> Self:
+        """``refit`` without warnings, for the bootstrap, which counts the problems itself.
+
+        :meta private:
+        """
+
+    @abstractmethod
+    def without_case(self, position: int) -> Self:
+        """The fit to all cases but one, without warnings, for case deletion.
+
+        :meta private:
+        """
+
+    @abstractmethod
+    def llf_at(self, other: Self) -> float:
+        """The log likelihood of this fit's data at another fit's estimate, for case deletion.
+
+        :meta private:
+        """
+
+    @abstractmethod
+    def extra_df(self, bigger: Self) -> int:
+        """For ``anova``, how many more parameters a bigger model has.
+
+        It raises ``DataError`` unless that model extends this one, on the same data.
+
+        :meta private:
+        """
+
+    def score_statistic(self, bigger: str) -> tuple[float, int]:
+        """For ``rao_test``, the statistic against a bigger formula and its degrees of freedom.
+
+        :meta private:
+        """
+        raise DataError(f"rao_test needs an aster fit, got {type(self).__name__}.")
+
+    def restrictions(self, formula: str) -> Estimate:
+        """For ``wald_test``, the combinations of parameters that a smaller formula sets to zero.
+
+        :meta private:
+        """
+        raise DataError("This model has no formula. Give the names of the parameters to test.")
+
+    # Old names
+    _warned = warn_of_problems
+
+    def __init_subclass__(cls) -> None:
+        for old, new in {
+            "_refit": "refit_quietly",
+            "_without": "without_case",
+            "_llf_at": "llf_at",
+            "_extra_df": "extra_df",
+            "_describe": "summary_parts",
+            "_restrictions": "restrictions",
+            "_name": "model_name",
+            "_warned": "warn_of_problems",
+        }.items():
+            if old in vars(cls):
+                setattr(cls, new, vars(cls)[old])
+
+    # End of old names

@@ -1,4 +1,8 @@
-"""Likelihood ratio and Wald tests."""
+"""The three tests of nested hypotheses, which agree in large samples.
+
+The likelihood ratio test needs both models fitted, Rao's only the smaller, and Wald's only the
+bigger. Each refers its statistic to the chi-square distribution.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +18,17 @@ from astercourse.display import Printable, Report
 from astercourse.errors import DataError, listing, suggest
 from astercourse.inference.estimate import Estimate
 from astercourse.inference.fit import Fit
+
+# A bigger model's deviance may exceed a smaller one's by the error of the search, which is
+# absolute, and by the rounding of a long sum, which is relative. Any more is a real fault.
+DEVIANCE_TOLERANCE = 1e-6
+DEVIANCE_ROUNDING = 1e-10
+
+# A combination of standardized values is a constant if it varies this little, beside the one
+# that varies most. Rounding alone gives about 1e-16.
+RANK_TOLERANCE = 1e-9
+# Such a constant counts as zero if it is this small beside the standardized values.
+ZERO_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,22 +48,6 @@ class ChiSquareTest(Printable):
         """The test as text or HTML."""
         row = {"statistic": self.statistic, "df": self.df, "pvalue": self.pvalue}
         return Report(table=pd.DataFrame(row, index=[self.name]))
-
-
-class _DevianceTable(pd.DataFrame):
-    """A frame that prints with the digits each column needs. Anything made from it is plain."""
-
-    def _report(self) -> Report:
-        fixed = {k: self[k].map("{:.3f}".format, "ignore") for k in ("deviance", "statistic")}
-        table = self.assign(**fixed, df=self["df"].astype(object).where(self["statistic"].notna()))
-        models = {f"Model {k}": name for k, name in enumerate(self.index, 1)}
-        return Report("Analysis of deviance", (), models, table.set_axis(list(models)))
-
-    def __repr__(self) -> str:
-        return repr(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report()._repr_html_()
 
 
 def anova(*fits: Fit) -> pd.DataFrame:
@@ -72,27 +71,48 @@ def anova(*fits: Fit) -> pd.DataFrame:
             "statistic": [np.nan, *(test.statistic for test in tests)],
             "pvalue": [np.nan, *(test.pvalue for test in tests)],
         },
-        index=pd.Index([fit._name for fit in fits], name="model"),
+        index=pd.Index([fit.model_name for fit in fits], name="model"),
     )
 
 
 def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
     """The likelihood ratio test of one fit against a bigger one."""
     if type(small) is not type(big):
-        raise DataError(f"{small._name!r} and {big._name!r} are different kinds of fit.")
-    df = small._extra_df(big)
+        raise DataError(f"{small.model_name!r} and {big.model_name!r} are different kinds of fit.")
+    df = small.extra_df(big)
     return ChiSquareTest("Likelihood ratio test", fall_in_deviance(small, big), df)
 
 
 def fall_in_deviance(small: Fit, big: Fit) -> float:
     """The likelihood ratio statistic, which can be negative only by rounding."""
     statistic = small.deviance - big.deviance
-    if statistic < -1e-6 - 1e-10 * abs(small.deviance):
+    if statistic < -DEVIANCE_TOLERANCE - DEVIANCE_ROUNDING * abs(small.deviance):
         raise DataError(
-            f"The bigger model, {big._name!r}, fits worse than {small._name!r}. Either they are "
-            "not nested, or it stopped at a local maximum: start it from the smaller one's fit."
+            f"The bigger model, {big.model_name!r}, fits worse than {small.model_name!r}. Either "
+            "they are not nested, or it stopped at a local maximum: start it from the smaller "
+            "one's fit."
         )
     return max(statistic, 0.0)
+
+
+def rao_test(fit: Fit, bigger: str) -> ChiSquareTest:
+    r"""Rao's score test of an aster fit against a bigger formula, which is not fitted.
+
+    The statistic is :math:`s^T I^{-1} s`, from the bigger model's score and Fisher information at
+    the smaller one's estimate. The degrees of freedom are the difference in rank.
+
+    >>> from astercourse import AsterData, Graph, Node, Poisson, aster, rao_test
+    >>> counts = pd.DataFrame({"eggs": [3, 5, 9, 7], "site": list("aabb")})
+    >>> data = AsterData.from_wide(counts, Graph([Node("eggs", Poisson())]))
+    >>> rao_test(aster("resp ~ 1", data), "resp ~ site")
+              statistic df  pvalue
+    Rao test      2.667  1  0.1025
+    """
+    if not isinstance(fit, Fit):
+        raise DataError(f"rao_test needs an aster fit, got {type(fit).__name__}.")
+    require_converged(fit)
+    statistic, df = fit.score_statistic(bigger)
+    return ChiSquareTest("Rao test", statistic, df)
 
 
 def wald_test(subject: Fit | Estimate, null: str | Sequence[str] | None = None) -> ChiSquareTest:
@@ -111,33 +131,66 @@ def wald_test(subject: Fit | Estimate, null: str | Sequence[str] | None = None) 
         if null is None or isinstance(null, Fit) or not len(null):
             raise DataError("Say what to test: parameters' names, or a smaller model's formula.")
         if isinstance(null, str) and "~" in null:
-            return wald_test(subject._restrictions(null))
+            return wald_test(subject.restrictions(null))
         subject = subject.estimate
     if null is not None:
-        names = [null] if isinstance(null, str) else list(null)
-        for name in names:
-            if name not in subject._index:
-                raise DataError(f"There is no parameter {name!r}. {suggest(name, subject._index)}")
-        subject = subject[names]
+        subject = _select(subject, [null] if isinstance(null, str) else list(null))
+    statistic, df = _wald_statistic(subject)
+    return ChiSquareTest("Wald test", statistic, df)
 
-    se = np.atleast_1d(subject.se)
-    if not (se > 0).all():
+
+def _select(estimate: Estimate, names: list[str]) -> Estimate:
+    labels = estimate.parts.labels
+    for name in names:
+        if name not in labels:
+            raise DataError(f"There is no parameter {name!r}. {suggest(name, labels)}")
+    return estimate[names]
+
+
+def _wald_statistic(estimate: Estimate) -> tuple[float, int]:
+    """The sum of the squared z scores of the principal components, and how many there are."""
+    parts = estimate.parts
+    se = np.atleast_1d(estimate.se)
+    has_se = se > 0
+    if not has_se.all():
         raise DataError(
-            f"There is no standard error for {listing(subject._index[~(se > 0)])}, so no Wald "
+            f"There is no standard error for {listing(parts.labels[~has_se])}, so no Wald "
             "test. Use anova or rao_test."
         )
-    z = subject._value / se
-    spread = subject._jacobian @ subject._source.root / se[:, None]
-    axes, lengths, _ = np.linalg.svd(spread, full_matrices=False)
-    varies = lengths > 1e-9 * lengths[0]
-    along = axes[:, varies].T @ z
-    if np.linalg.norm(z - axes[:, varies] @ along) > 1e-6 * (1 + np.linalg.norm(z)):
+    # Standardizing first keeps the values' units from deciding the rank.
+    z = parts.values / se
+    correlation_factor = parts.covariance_factor() / se[:, None]
+    axes, sd, _ = np.linalg.svd(correlation_factor, full_matrices=False)
+    varies = sd > RANK_TOLERANCE * sd[0]
+    components = axes[:, varies].T @ z
+    constant_part = z - axes[:, varies] @ components
+    if np.linalg.norm(constant_part) > ZERO_TOLERANCE * (1 + np.linalg.norm(z)):
         raise DataError("These values cannot all be zero: a combination of them is a constant.")
-    statistic = float(np.sum((along / lengths[varies]) ** 2))
-    return ChiSquareTest("Wald test", statistic, int(varies.sum()))
+    return float(np.sum((components / sd[varies]) ** 2)), int(varies.sum())
 
 
 def require_converged(fit: Fit) -> None:
     """Refuse to build a test on a fit that stopped short of its maximum."""
     if not fit.converged:
-        raise DataError(f"The fit of {fit._name!r} did not converge, so it cannot be tested.")
+        raise DataError(f"The fit of {fit.model_name!r} did not converge, so it cannot be tested.")
+
+
+class _DevianceTable(pd.DataFrame):
+    """A frame that prints with the digits each column needs. Anything made from it is plain."""
+
+    def _report(self) -> Report:
+        three_decimals = "{:.3f}".format
+        table = self.assign(
+            deviance=self["deviance"].map(three_decimals, na_action="ignore"),
+            statistic=self["statistic"].map(three_decimals, na_action="ignore"),
+            df=self["df"].astype(object).where(self["statistic"].notna()),
+        )
+        # Formulas are too long to label rows, so they are listed above the table.
+        models = {f"Model {number}": name for number, name in enumerate(self.index, start=1)}
+        return Report("Analysis of deviance", facts=models, table=table.set_axis(list(models)))
+
+    def __repr__(self) -> str:
+        return repr(self._report())
+
+    def _repr_html_(self) -> str:
+        return self._report()._repr_html_()

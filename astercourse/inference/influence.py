@@ -21,7 +21,7 @@ def case_deletion(fit: Fit, *, progress: bool = True) -> CaseDeletion:
 
     Examples
     --------
-    >>> from astercourse.inference.custom.least_squares import least_squares
+    >>> from astercourse.inference.custom.squares import least_squares
     >>> data = {"y": [4.0, 5.0, 6.0, 5.0, 15.0]}
     >>> fit = least_squares(lambda mean: mean, data, response="y", start={"mean": 0})
     >>> case_deletion(fit).change["mean"].round(2).tolist()
@@ -39,10 +39,10 @@ def case_deletion(fit: Fit, *, progress: bool = True) -> CaseDeletion:
     problems = {}
     for i in tqdm(range(len(cases)), "Deleting cases", delay=5, disable=not progress):
         try:
-            without = fit._without(i)
+            without = fit.without_case(i)
             if without.converged:
                 params[i], llf[i] = without.params.reindex(names), without.llf
-                llf_of_all[i] = fit._llf_at(without)
+                llf_of_all[i] = fit.llf_at(without)
             said = [problem for problem in without.problems if problem not in fit.problems]
         except (ValueError, ArithmeticError) as error:
             said = [f"The refit failed: {error}"]

@@ -123,7 +123,7 @@ def _batch(
         unknown = np.full(len(index), np.nan)
         try:
             data = simulate(rng=np.random.default_rng([*seed, number]))
-            refits = [fit._refit(data) for fit in fits]
+            refits = [fit.refit_quietly(data) for fit in fits]
             if not all(refit.converged for refit in refits):
                 return unknown, unknown, "did not converge"
             found = statistic(*refits)
@@ -146,7 +146,7 @@ def _batch(
 
 def _parts(found: Any) -> tuple[np.ndarray, pd.Index, bool]:
     if isinstance(found, Estimate):
-        return found._value, found._index, found._scalar
+        return found.parts.values, found.parts.labels, found.parts.scalar
     return labelled(found)
 
 

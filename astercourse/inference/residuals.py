@@ -7,7 +7,10 @@ from scipy import special
 
 from astercourse.inference.fit import Seed
 
-KINDS = ("raw", "standardized", "quantile")
+RESIDUAL_KINDS = ("raw", "standardized", "quantile")
+# Old names
+KINDS = RESIDUAL_KINDS
+# End of old names
 
 
 def quantile_residuals(
@@ -17,7 +20,11 @@ def quantile_residuals(
 
     ``above`` is :math:`P(Y > y)`, which keeps the digits of a residual far in the upper tail.
     """
-    above = 1 - at_most if above is None else above
-    share, mass = np.random.default_rng(rng).random(np.shape(below)), at_most - below
-    left, right = below + share * mass, above + (1 - share) * mass
-    return np.where(left < 0.5, special.ndtri(left), -special.ndtri(right))
+    if above is None:
+        above = 1 - at_most
+    mass = at_most - below
+    uniform = np.random.default_rng(rng).random(np.shape(below))
+    lower_tail = below + uniform * mass
+    upper_tail = above + (1 - uniform) * mass
+    # The two tails sum to 1, but only the smaller has all its digits.
+    return np.where(lower_tail < 0.5, special.ndtri(lower_tail), -special.ndtri(upper_tail))

@@ -42,7 +42,7 @@ def is_number(cell: Any) -> bool:
     return isinstance(cell, float) or any(form.fullmatch(cell) for form in _NUMBER.values())
 
 
-def plain(column: pd.Series) -> pd.Series:
+def plain_column(column: pd.Series) -> pd.Series:
     """Give a column NumPy's types where they serve: integers if whole, NaN where missing."""
     column = column.reset_index(drop=True)
     if isinstance(column.dtype, pd.CategoricalDtype):
@@ -91,7 +91,9 @@ def interpret(
 
 
 def _as_text(cells: pd.Series, absent: set[Any]) -> pd.Series:
-    return plain(pd.Series([None if cell in absent else str(cell) for cell in cells], dtype=object))
+    return plain_column(
+        pd.Series([None if cell in absent else str(cell) for cell in cells], dtype=object)
+    )
 
 
 def _parse(cell: str | float, mark: str) -> float:
@@ -124,7 +126,7 @@ class _Column:
             return self._fault(errors, "is a spreadsheet's error")
         if self.values and all(fold(cell) in ("true", "false") for cell in self.values):
             truths = {cell: fold(cell) == "true" for cell in self.values}
-            return plain(self.cells.map(truths).astype("boolean"))
+            return plain_column(self.cells.map(truths).astype("boolean"))
         whole = all(re.fullmatch(r"\d+", str(cell)) for cell in self.numbers)
         if _IDENTIFIER.search(self.name) and (
             self.words
@@ -196,7 +198,9 @@ class _Column:
             )
         values = pd.Series([numbers.get(cell, np.nan) for cell in self.cells.to_numpy()])
         codes = [_parse(m, ".") for m in self.markers if _NUMBER["."].fullmatch(m)]
-        return plain(values.mask(values.isin(codes)))  # -999 is missing however it is spelled
+        return plain_column(
+            values.mask(values.isin(codes))
+        )  # -999 is missing however it is spelled
 
     def _first(self, values: Iterable[Any]) -> int:
         return int(self.cells.isin(values).idxmax())
@@ -205,3 +209,8 @@ class _Column:
         found = self.cells[self.cells.isin(values)]
         self.faults += [(row, self.name, cell, why) for row, cell in found.items()]
         return self.cells
+
+
+# Old names
+plain = plain_column
+# End of old names

@@ -17,7 +17,7 @@ import pandas as pd
 
 from astercourse.errors import DataError
 from astercourse.tables import limits
-from astercourse.tables.columns import clean, plain
+from astercourse.tables.columns import clean, plain_column
 from astercourse.tables.layout import choose, with_row_names
 
 _RDA = tuple(b"RD%c%c\n" % (form, version) for form in b"XAB" for version in b"23")
@@ -129,7 +129,7 @@ def _frame(item: Any, encoding: str) -> pd.DataFrame:
             or len(column.value) != length
         ):
             raise DataError(f"{name!r} is not one number or label a row. Split or drop it in R.")
-        columns[name] = plain(_column(column, encoding))
+        columns[name] = plain_column(_column(column, encoding))
     return with_row_names(pd.DataFrame(columns), None if counted else row_names)
 
 
@@ -140,7 +140,7 @@ def _column(item: Any, encoding: str) -> pd.Series:
     if "integer64" in classes:  # usually tags, and too long for floats
         tags = item.value.view(np.int64).tolist()
         return pd.Series([None if tag == -(2**63) else str(tag) for tag in tags], dtype=object)
-    values = plain(pd.Series(np.ma.filled(item.value.astype(float), np.nan)))
+    values = plain_column(pd.Series(np.ma.filled(item.value.astype(float), np.nan)))
     if "factor" in classes:
         levels = _attribute(item, "levels", encoding)
         kept = [level for level in dict.fromkeys(levels) if level is not None]

@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy
+from differences import numeric_jacobian
 from numpy.testing import assert_allclose
 
 import astercourse as ac
-from astercourse.inference.derivatives import numeric_jacobian
 
 R = json.loads((Path(__file__).parents[1] / "reference" / "mussel.json").read_text())
 TRUTH = {"k": -0.5, "mu_d": -0.8, "sigma_d": 1.2, "warmth": 0.3}

@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy
+from differences import numeric_jacobian
 from numpy.testing import assert_allclose
 
 from astercourse import DataError, MatrixModel, growth_rate
-from astercourse.inference.derivatives import numeric_jacobian
 
 HERE = Path(__file__).parent
 POPBIO = json.loads((HERE / "popbio.json").read_text())["cases"]

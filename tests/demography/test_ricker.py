@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy
+from differences import numeric_jacobian
 from numpy.testing import assert_allclose
 
 import astercourse as ac
-from astercourse.inference.derivatives import numeric_jacobian
 
 R = json.loads((Path(__file__).parents[1] / "reference" / "tribolium.json").read_text())
 JARS = {"Nt": np.array([2.0, 30, 400, 900]), "Ntp1": np.array([0.0, 75, 260, 41])}

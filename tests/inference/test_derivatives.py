@@ -3,9 +3,8 @@ import math
 import numpy as np
 import pytest
 import sympy
+from differences import numeric_hessian, numeric_jacobian
 from numpy.testing import assert_allclose
-
-from astercourse.inference.derivatives import numeric_hessian, numeric_jacobian
 
 x, y, z = sympy.symbols("x y z")
 

@@ -54,14 +54,14 @@ def test_a_deletion_that_leaves_no_maximum_is_reported():
 
 
 def test_a_deletion_that_fails_keeps_its_row(fit, monkeypatch):
-    without = type(fit)._without
+    without = type(fit).without_case
 
     def fragile(self, position):
         if position == 2:
             raise np.linalg.LinAlgError("no luck")
         return without(self, position)
 
-    monkeypatch.setattr(type(fit), "_without", fragile)
+    monkeypatch.setattr(type(fit), "without_case", fragile)
     with pytest.warns(ac.FitWarning, match="cases c gave"):
         deletion = ac.case_deletion(fit)
     assert deletion.problems.to_dict() == {"c": "The refit failed: no luck"}

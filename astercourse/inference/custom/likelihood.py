@@ -14,12 +14,13 @@ from scipy import special
 
 from astercourse.display import Report
 from astercourse.errors import DataError, FitWarning, check_choice, listing, warn
+from astercourse.inference.covariance import FittedParameters
 from astercourse.inference.custom.model import Bounds, Model, Starts, Table, read_starts
 from astercourse.inference.custom.profile import Profile
 from astercourse.inference.custom.search import Minimum, minimise
-from astercourse.inference.estimate import Estimate, Source, check_alpha
+from astercourse.inference.estimate import Estimate, check_alpha
 from astercourse.inference.fit import Fit, Seed
-from astercourse.inference.residuals import KINDS, quantile_residuals
+from astercourse.inference.residuals import RESIDUAL_KINDS, quantile_residuals
 
 
 def maximum_likelihood(
@@ -113,7 +114,7 @@ class LikelihoodFit(Fit):
         found = tuple(minimise(model.surface(), start, start) for start in starts)
         k = min(range(len(found)), key=lambda k: _rank(found[k]))
         model.check(found[k].point, derivative=found[k].regular)
-        return cls(model, found[k], starts[k], found)._warned()
+        return cls(model, found[k], starts[k], found).warn_of_problems()
 
     def _again(self, model: Model) -> Self:
         surface, old = model.surface(), self._best
@@ -125,10 +126,10 @@ class LikelihoodFit(Fit):
             model.check(self._home)
         return type(self)(model, best, self._home, (best,))
 
-    def _refit(self, data: Any) -> Self:
+    def refit_quietly(self, data: Any) -> Self:
         return self._again(self._model.on(data))
 
-    def _without(self, position: int) -> Self:
+    def without_case(self, position: int) -> Self:
         return self._again(self._model.without(position))
 
     @cached_property
@@ -143,7 +144,7 @@ class LikelihoodFit(Fit):
         root = np.where(unknown[:, None], 0, parameters.slope(self._theta)[:, None] * root)
         jacobian = np.where(unknown[:, None], np.nan, np.eye(len(names)))
         root = np.pad(root, [(0, 0), (0, len(names) - root.shape[1])])
-        return Estimate._of(self._theta, names, jacobian, Source(names, root))
+        return Estimate.from_parts(self._theta, names, jacobian, FittedParameters(names, root))
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -274,7 +275,7 @@ class LikelihoodFit(Fit):
         return self._by_case(draws, self._model.response)
 
     def residuals(self, kind: str = "raw", *, rng: Seed = None) -> pd.Series:
-        check_choice("kind", kind, KINDS)
+        check_choice("kind", kind, RESIDUAL_KINDS)
         if kind == "quantile":
             cdf, y = self._ask("cdf"), self._model.y
             below = cdf(y - 1.0 if hasattr(self._distribution, "logpmf") else y)
@@ -287,10 +288,10 @@ class LikelihoodFit(Fit):
         return self._by_case(values, f"{kind} residual")
 
     @np.errstate(all="ignore")
-    def _llf_at(self, other: Self) -> float:
+    def llf_at(self, other: Self) -> float:
         return -self._model.cost(other._best.point)
 
-    def _extra_df(self, bigger: Self) -> int:
+    def extra_df(self, bigger: Self) -> int:
         """Whether one function is a special case of another is for their author to know."""
         a, b = self._model, bigger._model
         shared = [(a.columns[n], b.columns[n]) for n in a.columns if n in b.columns]
@@ -307,15 +308,15 @@ class LikelihoodFit(Fit):
         return bigger.n_params - self.n_params
 
     @property
-    def _name(self) -> str:
+    def model_name(self) -> str:
         return self._model.name
 
-    def _describe(self) -> tuple[str, dict[str, object], list[str]]:
+    def summary_parts(self) -> tuple[str, dict[str, object], list[str]]:
         facts = {"Cases": len(self.cases), "Log likelihood": f"{self.llf:.2f}"}
         notes = [
             f"The best of {len(self._found)} starts; .optima lists the places where they ended."
         ]
-        title = f"Maximum likelihood fit: {self._name}"
+        title = f"Maximum likelihood fit: {self.model_name}"
         return title, facts | {"AIC": f"{self.aic:.2f}"}, notes if len(self._found) > 1 else []
 
     def summary(self) -> Report:

@@ -157,11 +157,11 @@ class LeastSquaresFit(LikelihoodFit):
         return {"sse": float(np.sum((self._model.y - self._model.terms(found.point)) ** 2))}
 
     @np.errstate(all="ignore")
-    def _llf_at(self, other: Self) -> float:
+    def llf_at(self, other: Self) -> float:
         ratio = self._height(other._best)["sse"] / other.sigma**2
         return -(len(self.cases) * np.log(2 * np.pi * other.sigma**2) + ratio) / 2
 
-    def _describe(self) -> tuple[str, dict[str, object], list[str]]:
-        _, facts, notes = super()._describe()
+    def summary_parts(self) -> tuple[str, dict[str, object], list[str]]:
+        _, facts, notes = super().summary_parts()
         squares = {"Sum of squares": self.sse, "Residual standard deviation": self.sigma}
-        return f"Least-squares fit: {self._name}", facts | squares, notes
+        return f"Least-squares fit: {self.model_name}", facts | squares, notes

@@ -58,7 +58,7 @@ def delta(
     values, index, _ = labelled(value, names)
     # A value known exactly adds no variance, even where the derivative is infinite.
     derivative[~np.isfinite(derivative) & (np.atleast_1d(estimate.se) == 0)] = 0
-    unknown = (derivative[:, np.isnan(estimate._value)] != 0).any(axis=1)
+    unknown = (derivative[:, np.isnan(estimate.parts.values)] != 0).any(axis=1)
     broken = ~unknown & ~(np.isfinite(values) & np.isfinite(derivative).all(axis=1))
     if broken.any():
         raise DataError(
@@ -66,7 +66,7 @@ def delta(
             f"{listing(index[broken])}. The delta method needs a function that is smooth there."
         )
     derivative[unknown] = np.nan
-    return estimate._chain(value, derivative, index)
+    return estimate.chain_rule(value, derivative, index)
 
 
 class _Point(pd.Series):
@@ -83,12 +83,12 @@ class _Point(pd.Series):
 
 
 def _numeric(g: Any, jacobian: Any, estimate: Estimate) -> tuple[Any, np.ndarray]:
-    x, se = estimate._value, np.atleast_1d(estimate.se)
+    x, se = estimate.parts.values, np.atleast_1d(estimate.se)
 
     def argument(at: Any, values: Any) -> Any:
         point = x.copy()
         point[at] = values
-        return point[0] if estimate._scalar else _Point(point, estimate._index)
+        return point[0] if estimate.parts.scalar else _Point(point, estimate.parts.labels)
 
     def moved(at: np.ndarray, values: Any) -> np.ndarray:
         result = g(argument(at, values))
@@ -119,8 +119,8 @@ def _given(derivative: Any, estimate: Estimate, shape: tuple[int, ...]) -> np.nd
         derivative = pd.Series(derivative)
     if isinstance(derivative, pd.Series):
         derivative = derivative.to_frame().T
-    if isinstance(derivative, pd.DataFrame) and set(derivative) == set(estimate._index):
-        derivative = derivative[estimate._index]
+    if isinstance(derivative, pd.DataFrame) and set(derivative) == set(estimate.parts.labels):
+        derivative = derivative[estimate.parts.labels]
     matrix = np.array(derivative, float)
     if matrix.squeeze().shape != tuple(n for n in shape if n != 1):
         raise DataError(
@@ -139,8 +139,8 @@ def _symbolic(g: Any, estimate: Estimate) -> tuple[Any, np.ndarray]:
         raise TypeError(f"g must be a Python function or SymPy expressions, got {g!r}.")
     expressions = sympy.Matrix(parts)
     symbols = sorted(expressions.free_symbols, key=str)
-    labels = [str(label) for label in estimate._index]
-    if estimate._scalar and len(symbols) == 1:
+    labels = [str(label) for label in estimate.parts.labels]
+    if estimate.parts.scalar and len(symbols) == 1:
         labels = [str(symbols[0])]
     for name in map(str, symbols):
         if name not in labels:
@@ -151,7 +151,7 @@ def _symbolic(g: Any, estimate: Estimate) -> tuple[Any, np.ndarray]:
             raise DataError(f"Several values are labelled {name!r}. Use .rename(...) first.")
     reals = [sympy.Dummy(real=True) for _ in labels]
     expressions = expressions.xreplace({s: reals[labels.index(str(s))] for s in symbols})
-    point = {real: sympy.Float(x, 40) for real, x in zip(reals, estimate._value, strict=True)}
+    point = {real: sympy.Float(x, 40) for real, x in zip(reals, estimate.parts.values, strict=True)}
 
     def evaluate(column: Any) -> np.ndarray:
         numbers = [entry.xreplace(point).evalf() for entry in column]

@@ -1,0 +1,71 @@
+"""A covariance matrix kept as a factor, from which no negative variance can come."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from astercourse.errors import DataError, listing
+
+# A covariance that was typed or inverted numerically is symmetric and positive semidefinite
+# only to so many digits. The tolerance is on correlations, so units do not matter.
+CORRELATION_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class FittedParameters:
+    """The parameters that an estimate's uncertainty comes from.
+
+    Their covariance is ``covariance_factor @ covariance_factor.T``. Estimates that share one of
+    these objects come from one fit, and only they can be combined.
+    """
+
+    names: pd.Index
+    covariance_factor: np.ndarray
+
+
+def covariance_factor(cov: ArrayLike, labels: pd.Index) -> np.ndarray:
+    """A matrix ``L`` with ``L @ L.T`` equal to a covariance that the user gave."""
+    matrix = _read_covariance(cov, labels)
+    # Among correlations, a small variance is not lost in the rounding of a large one.
+    sd = np.sqrt(np.abs(np.diag(matrix)))
+    divisor = np.where(sd > 0, sd, 1)
+    correlation = matrix / np.outer(divisor, divisor)
+    # Cholesky's factor would refuse a singular covariance, such as a multinomial's.
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+    symmetric = np.allclose(correlation, correlation.T, atol=CORRELATION_TOLERANCE)
+    if not symmetric or (eigenvalues < -CORRELATION_TOLERANCE).any():
+        raise DataError(
+            "The covariance matrix must be symmetric and give no combination of the values a "
+            "negative variance. If it is an inverse Hessian, check its sign."
+        )
+    return sd[:, None] * eigenvectors * np.sqrt(eigenvalues.clip(0))
+
+
+def _read_covariance(cov: ArrayLike, labels: pd.Index) -> np.ndarray:
+    """A finite square matrix, in the order of the labels."""
+    if isinstance(cov, pd.DataFrame) and _are_names(labels) and _are_names(cov.index):
+        if not set(cov.index) == set(cov.columns) == set(labels):
+            raise DataError(
+                f"The covariance is labelled {listing(cov.index)}, but the values "
+                f"{listing(labels)}. Relabel it, or pass a plain array."
+            )
+        cov = cov.loc[labels, labels]
+    matrix = np.atleast_2d(np.asarray(cov, float))
+    size = len(labels)
+    if matrix.shape != (size, size):
+        raise DataError(
+            f"{size} values need a {size} by {size} covariance matrix, got shape "
+            f"{np.shape(cov)}. For independent values pass np.diag(se ** 2)."
+        )
+    if not np.isfinite(matrix).all():
+        raise DataError("The covariance matrix has missing or infinite entries.")
+    return matrix
+
+
+def _are_names(labels: pd.Index) -> bool:
+    """Whether the labels are more than pandas' own numbering."""
+    return not isinstance(labels, pd.RangeIndex)
