@@ -1,34 +1,38 @@
 format: jb-book
 root: book/welcome
 parts:
-  - caption: Theory
+  - caption: Foundations
     numbered: 1
     chapters:
-      - file: lessons/01-delta-method
-      - file: lessons/02-fisher-information
-      - file: lessons/03-aster-models
-      - file: lessons/04-stable-age
+      - file: lessons/01-first-model
+      - file: lessons/02-likelihood
+      - file: lessons/03-delta-method
+      - file: lessons/04-fisher-information
+      - file: lessons/05-aster-models
   - caption: Aster analyses
     numbered: 1
     chapters:
-      - file: lessons/05-aphids
-      - file: lessons/06-echinacea
-      - file: lessons/07-hornworm-tests
-      - file: lessons/08-hornworm-landscapes
+      - file: lessons/06-stable-age
+      - file: lessons/07-aphids
+      - file: lessons/08-echinacea
+      - file: lessons/09-hornworm-tests
+      - file: lessons/10-hornworm-landscapes
   - caption: Population models
     numbered: 1
     chapters:
-      - file: lessons/09-tribolium
-      - file: lessons/10-dispersal
-      - file: lessons/11-rare-transitions
+      - file: lessons/11-tribolium
+      - file: lessons/12-dispersal
+      - file: lessons/13-matrix-models
+      - file: lessons/14-rare-transitions
   - caption: Trusting a fit
     numbered: 1
     chapters:
-      - file: lessons/12-bootstrap
-      - file: lessons/13-no-mle
-      - file: lessons/14-your-own-data
+      - file: lessons/15-bootstrap
+      - file: lessons/16-no-mle
+      - file: lessons/17-your-own-data
   - caption: Reference
     chapters:
+      - file: book/glossary
       - file: book/notation
       - file: book/data
       - file: book/reading-files
