@@ -36,6 +36,7 @@ sphinx:
       - sphinx_copybutton
       - sphinx_design
       - sphinx_external_toc
+      - sphinx_reredirects
       - tools.extension
     include_patterns: ["book/*.md", "lessons/*.ipynb"]
     language: en

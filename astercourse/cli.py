@@ -3,22 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import json
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from astercourse import datasets
-
-_PACKAGE = Path(__file__).parent
-_EMPTY_CELL: dict[str, Any] = {
-    "cell_type": "code",
-    "execution_count": None,
-    "metadata": {},
-    "outputs": [],
-    "source": [],
-}
+from astercourse import copies, datasets, downloads
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -49,40 +38,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _write_lessons(folder: Path, solutions: bool) -> int:
-    places = (_PACKAGE / "lessons", _PACKAGE.parent / "lessons")  # a wheel, then a checkout
-    sources = next(filter(None, (sorted(place.glob("*.ipynb")) for place in places)), None)
-    if sources is None:
-        raise FileNotFoundError("this installation has no lessons. Install astercourse again.")
-    for source in sources:
-        target = folder / source.name
-        wanted, other = _copy(source, solutions), _copy(source, not solutions)
-        present = target.read_bytes() if target.exists() else None
-        if present == wanted:
-            print(f"up to date  {target}")
-        elif present in (None, other):
-            datasets._save(target, wanted)
-            print(f"wrote       {target}")
-        else:
-            print(f"kept        {target} (it differs; rename it to get a fresh copy)")
+    for line in copies.write_copies(folder, solutions=solutions):
+        print(line)
     print('To open them: pip install "astercourse[lab]", then run jupyter lab in that folder.')
     return 0
-
-
-def _copy(source: Path, solutions: bool) -> bytes:
-    """A lesson that is paired with nothing, with an empty cell in place of each solution."""
-    notebook = json.loads(source.read_bytes())
-    notebook["metadata"].pop("jupytext", None)
-    cells: list[dict[str, Any]] = []
-    in_solution = False
-    for cell in notebook["cells"]:
-        hidden = not solutions and "solution" in cell["metadata"].get("tags", ())
-        if not hidden:
-            cells.append(cell)
-        elif not in_solution:
-            cells.append(_EMPTY_CELL | ({"id": cell["id"]} if "id" in cell else {}))
-        in_solution = hidden
-    text = json.dumps(notebook | {"cells": cells}, indent=1, sort_keys=True, ensure_ascii=False)
-    return f"{text}\n".encode()
 
 
 def _fetch_data(folder: Path) -> int:
@@ -96,9 +55,9 @@ def _fetch_data(folder: Path) -> int:
             if target.exists():
                 raise FileExistsError(f"{target} is not the published file. Move it and try again.")
             if folder.resolve() == datasets.folder().resolve():
-                datasets._download(file, folder)
+                downloads.download(file, folder)
             else:
-                datasets._save(target, datasets._path(name).read_bytes())
+                downloads.save(target, datasets.checked_path(name).read_bytes())
             print(f"wrote       {target}")
         except OSError as error:
             print(f"astercourse: {error}", file=sys.stderr)

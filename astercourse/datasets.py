@@ -7,17 +7,15 @@ loaders use that folder alone and never the network.
 
 from __future__ import annotations
 
-import hashlib
-import io
 import os
-import uuid
 import warnings
-from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+
+from astercourse.downloads import MissingDataError, PublishedFile, download
 
 __all__ = [
     "FILES",
@@ -34,33 +32,10 @@ __all__ = [
     "messy_field_sheet",
 ]
 
-_MOST_BYTES = 10_000_000  # the largest published file has 22,000
-_TIMEOUT_SECONDS = 30
 
-
-class MissingDataError(FileNotFoundError):
-    """A published file is absent or damaged, and could not be downloaded."""
-
-
-@dataclass(frozen=True)
-class _File:
-    """A published file: its name, its SHA-256 and its address."""
-
-    filename: str
-    sha256: str
-    url: str
-
-    def matches(self, content: bytes) -> bool:
-        return hashlib.sha256(content).hexdigest() == self.sha256
-
-    def is_in(self, place: Path) -> bool:
-        path = place / self.filename
-        small = path.is_file() and path.stat().st_size <= _MOST_BYTES
-        return small and self.matches(path.read_bytes())
-
-
-def _on_github(commit: str, filename: str, sha256: str) -> _File:
-    return _File(filename, sha256, f"https://raw.githubusercontent.com/{commit}/data/{filename}")
+def _on_github(commit: str, filename: str, sha256: str) -> PublishedFile:
+    url = f"https://raw.githubusercontent.com/{commit}/data/{filename}"
+    return PublishedFile(filename, sha256, url)
 
 
 _ASTER = "cran/aster/ccd91bf315aeaa0338f863fa3e135b9e72d51aa7"
@@ -117,7 +92,7 @@ def load_aphid() -> pd.DataFrame:
 
 def load_echinacea() -> pd.DataFrame:
     """Three years of 570 coneflowers (Geyer, Wagenius and Shaw 2007), a row per plant."""
-    frame = pd.read_csv(_path("echinacea"), sep=r"\s+")
+    frame = pd.read_csv(checked_path("echinacea"), sep=r"\s+")
     return _tidy(frame.astype({"pop": "category"}))
 
 
@@ -143,7 +118,7 @@ def load_mussels() -> pd.DataFrame:
 
 def load_tribolium() -> pd.DataFrame:
     """Flour beetles in two generations (Melbourne and Hastings 2008), a row per population."""
-    return _tidy(pd.read_csv(_path("tribolium")))
+    return _tidy(pd.read_csv(checked_path("tribolium")))
 
 
 def load_simulated_plants() -> pd.DataFrame:
@@ -173,9 +148,10 @@ def _offline() -> bool:
     return bool(os.environ.get("ASTERCOURSE_DATA"))
 
 
-def _path(name: str) -> Path:
-    """A checked copy of a published file."""
-    file, place = FILES[name], folder()
+def checked_path(name: str) -> Path:
+    """A true copy of a published file, downloaded if need be and if that is allowed."""
+    file = FILES[name]
+    place = folder()
     path = place / file.filename
     if file.is_in(place):
         return path
@@ -185,52 +161,14 @@ def _path(name: str) -> Path:
             f"{path} {fault}, and nothing is downloaded while ASTERCOURSE_DATA is set. "
             f"Save {file.url} there, or run `astercourse fetch-data {place}` with a network."
         )
-    _download(file, place)
+    download(file, place)
     return path
-
-
-class _Bounded(io.BytesIO):
-    """A buffer that stops a download which cannot be the file that was asked for."""
-
-    def write(self, chunk: Any) -> int:
-        if self.tell() + len(chunk) > _MOST_BYTES:
-            raise OSError(f"more than {_MOST_BYTES:,} bytes arrived")
-        return super().write(chunk)
-
-
-def _download(file: _File, place: Path) -> None:
-    """Download into memory, so that nothing reaches the disk before it has been checked."""
-    import pooch
-
-    received = _Bounded()
-    try:
-        pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(file.url, received, None)
-        if not file.matches(received.getvalue()):
-            raise OSError("what arrived is not the published file: its SHA-256 differs")
-        _save(place / file.filename, received.getvalue())
-    except OSError as error:
-        raise MissingDataError(
-            f"Could not download {file.filename} ({error}). Try again, or save {file.url} in "
-            f"{place} yourself. To work offline, set ASTERCOURSE_DATA to a folder filled by "
-            "`astercourse fetch-data`."
-        ) from None
-
-
-def _save(path: Path, content: bytes) -> None:
-    """Write a whole file or none of it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _r_objects(name: str) -> dict[str, Any]:
     import rdata
 
-    path = _path(name)
+    path = checked_path(name)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Missing constructor for R class")
         return rdata.read_rda(path, default_encoding="utf-8")

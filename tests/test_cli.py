@@ -4,7 +4,8 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from astercourse import cli
+from astercourse import cli, copies
+from tools import ROOT
 
 
 def solution():
@@ -21,8 +22,11 @@ def copy(request, tmp_path, monkeypatch):
     cells = [new_markdown_cell("λ 1"), *solution(), new_markdown_cell("λ 2"), *solution()]
     metadata = {"jupytext": {"formats": "md:myst,ipynb"}, "language_info": {"name": "python"}}
     (source := tmp_path / request.param).mkdir(parents=True)
+    (book := source.parent / "book").mkdir()
+    (book / "glossary.md").write_text("## Newton's method\n\n[1](../lessons/01-first.ipynb)")
+    (book / "notation.md").write_text("# Notation")
     nbformat.write(new_notebook(cells=cells, metadata=metadata), source / "01-first.ipynb")
-    monkeypatch.setattr(cli, "_PACKAGE", tmp_path / "package")
+    monkeypatch.setattr(copies, "_PACKAGE", tmp_path / "package")
     return tmp_path / "my course" / "01-first.ipynb"
 
 
@@ -54,6 +58,26 @@ def test_a_changed_copy_is_kept(copy, capsys, options):
     assert f"kept        {copy}" in capsys.readouterr().out
 
 
+def test_links_lead_to_the_copied_glossary(copy):
+    source = next(copy.parent.parent.glob("**/lessons/01-first.ipynb"))
+    text = "[Newton\nagain](../book/glossary.md#newtons-method), [slips](../book/errata.md#all)"
+    nbformat.write(new_notebook(cells=[new_markdown_cell(text)]), source)
+    assert write(copy).cells[0].source == "[Newton\nagain](glossary.md#Newton's-method), slips"
+    assert (copy.parent / "glossary.md").read_text().endswith("[1](01-first.ipynb)")
+
+
+def test_work_under_the_old_names_is_kept_and_pointed_to_its_chapter(tmp_path, capsys):
+    mine = [*(f"{old}.ipynb" for old in copies.RENAMED), "glossary.md"]
+    for name in mine:
+        (tmp_path / name).write_text(f"my work in {name}")
+    assert cli.main(["lessons", str(tmp_path)]) == 0
+    for name in mine:
+        assert (tmp_path / name).read_text() == f"my work in {name}"
+    for lesson in ROOT.glob("lessons/*.ipynb"):
+        nbformat.validate(nbformat.read(tmp_path / lesson.name, 4))
+    assert "05-aphids.ipynb (an earlier edition of 07-aphids.ipynb" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize("command", ["lessons", "fetch-data"])
 def test_a_file_is_not_a_folder(tmp_path, capsys, command):
     (file := tmp_path / "notes.txt").write_text("mine")
@@ -62,7 +86,7 @@ def test_a_file_is_not_a_folder(tmp_path, capsys, command):
 
 
 def test_an_installation_without_lessons_says_so(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(cli, "_PACKAGE", tmp_path / "package")
+    monkeypatch.setattr(copies, "_PACKAGE", tmp_path / "package")
     assert cli.main(["lessons", str(tmp_path)]) == 1
     assert "no lessons" in capsys.readouterr().err
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pooch
 import pytest
 
-from astercourse import datasets
+from astercourse import datasets, downloads
 from astercourse.cli import main
 
 CONTENT = b"Nt,Ntp1\n" + b"1,2\n" * 1000
@@ -94,14 +94,16 @@ def test_a_file_is_downloaded_once_and_again_if_damaged(server):
     ],
 )
 def test_a_failed_download_leaves_nothing(server, monkeypatch, fault, message):
-    monkeypatch.setattr(datasets, "_MOST_BYTES", 5000)
+    monkeypatch.setattr(downloads, "MOST_BYTES", 5000)
     vars(server).update(fault)
     with pytest.raises(datasets.MissingDataError, match=message):
         datasets.load_tribolium()
     assert not list(server.cache.glob("*"))
 
 
-@pytest.mark.parametrize("step", ["astercourse.datasets._Bounded.write", "pathlib.Path.replace"])
+@pytest.mark.parametrize(
+    "step", ["astercourse.downloads._BoundedBuffer.write", "pathlib.Path.replace"]
+)
 def test_an_interrupted_download_leaves_nothing(server, monkeypatch, step):
     def interrupt(*arguments):
         raise KeyboardInterrupt

@@ -9,13 +9,25 @@ from pathlib import Path
 
 from playwright.sync_api import Page, sync_playwright
 
-PHONE, DESKTOP = 375, 1280
+PHONE = 375
+DESKTOP = 1280
+HEIGHT = 800
 _SETTLE = """async () => {
     await window.MathJax?.startup?.promise?.catch(() => {});
     await window.deckReady;
     document.querySelectorAll("article details.solution").forEach(fold => fold.open = true);
     await document.fonts.ready;
 }"""
+
+
+def pages(site: Path) -> list[Path]:
+    """A site's pages, without the theme's templates and without redirections."""
+    return [
+        path
+        for path in sorted(site.rglob("*.html"))
+        if not path.relative_to(site).parts[0].startswith("_")
+        and 'http-equiv="refresh"' not in path.read_text(encoding="utf-8").lower()
+    ]
 
 
 def chromium() -> str | None:
@@ -34,7 +46,7 @@ def offline_page(width: int = DESKTOP, *, dark: bool = False) -> Iterator[Page]:
         playwright.chromium.launch(executable_path=program) as app,
     ):
         page = app.new_page(
-            viewport={"width": width, "height": 800}, color_scheme="dark" if dark else "light"
+            viewport={"width": width, "height": HEIGHT}, color_scheme="dark" if dark else "light"
         )
         page.set_default_timeout(120_000)
         page.route(lambda url: not url.startswith("file:"), lambda route: route.abort())

@@ -1,4 +1,4 @@
-"""Open every built page in Chromium, from disk and at phone width, and report what is broken."""
+"""Open every built page in Chromium, from disk and at two widths, and report what is broken."""
 
 from __future__ import annotations
 
@@ -11,18 +11,10 @@ from urllib.request import url2pathname
 from playwright.sync_api import Page, Request, TimeoutError
 
 from tools import browser
+from tools.browser import pages
 
 _INSPECT = Path(__file__).with_name("check_pages.js").read_text(encoding="utf-8")
-
-
-def pages(site: Path) -> list[Path]:
-    """A site's pages, without the theme's templates and without redirections."""
-    return [
-        path
-        for path in sorted(site.rglob("*.html"))
-        if not path.relative_to(site).parts[0].startswith("_")
-        and 'http-equiv="refresh"' not in path.read_text(encoding="utf-8").lower()
-    ]
+_INSPECT_LINES = Path(__file__).with_name("check_lines.js").read_text(encoding="utf-8")
 
 
 def check(site: Path, *, patience: float = 30) -> list[str]:
@@ -40,6 +32,9 @@ def check(site: Path, *, patience: float = 30) -> list[str]:
             found[path] = page.evaluate(_INSPECT)
             faults[path] += events + found[path]["faults"]
             events.clear()
+            page.set_viewport_size({"width": browser.DESKTOP, "height": browser.HEIGHT})
+            faults[path] += page.evaluate(_INSPECT_LINES)
+            page.set_viewport_size({"width": browser.PHONE, "height": browser.HEIGHT})
         if (search := site / "search.html") in faults:
             faults[search] += _search(page, search, patience)
     anchors = {path: set(seen["ids"]) for path, seen in found.items()}

@@ -85,7 +85,8 @@ def write_lessons(sandbox: Sandbox) -> list[Path]:
     require(expected, "the checkout has no lessons")
     for kind, options in (("instructor", ["--solutions"]), ("student", [])):
         sandbox.run("astercourse", "lessons", kind, *options)
-        copies = sorted((sandbox.folder / kind).iterdir())
+        copies = sorted((sandbox.folder / kind).glob("*.ipynb"))
+        require((sandbox.folder / kind / "glossary.md").is_file(), "the glossary was not copied")
         names = [copy.name for copy in copies]
         require(names == expected, f"the {kind}'s folder has {names}, not {expected}")
         for copy in copies:

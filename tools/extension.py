@@ -8,10 +8,12 @@ from typing import Any
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
+from sphinx.config import Config
 from sphinx.transforms import SphinxTransform
 from sphinx.util import logging
 
-from tools import published
+from astercourse.copies import RENAMED
+from tools import equations, glossary, published
 
 PUBLISHED = "book/published"
 logger = logging.getLogger(__name__)
@@ -22,7 +24,7 @@ class Solution(nodes.General, nodes.Element):
 
 
 class Conventions(SphinxTransform):
-    """Turn captions, asides, tagged equations and solutions into Sphinx's own elements."""
+    """Turn captions, asides, folded checks and solutions into Sphinx's own elements."""
 
     default_priority = 200  # before figures are given their numbers
 
@@ -33,11 +35,9 @@ class Conventions(SphinxTransform):
         for quote in self.document.findall(nodes.block_quote):
             if quote.children and _bold_opening(quote[0]):
                 quote["classes"].append("aside")
-        for equation in self.document.findall(nodes.math_block):
-            # Sphinx would wrap it in a split environment, where \tag is an error.
-            if r"\tag" in (tex := equation.astext().strip()) and not equation.get("nowrap"):
-                equation[:] = [nodes.Text(f"\\begin{{equation*}}\n{tex}\n\\end{{equation*}}")]
-                equation["nowrap"] = True
+        for cell in self.document.findall(_is_folded_check):
+            cell["prompt_show"] = "Show the check"
+            cell["prompt_hide"] = "Hide the check"
         for section in list(self.document.findall(nodes.section)):
             if section[0].astext() == "Solution":
                 section.replace_self(Solution("", *section[1:]))
@@ -48,6 +48,10 @@ class Conventions(SphinxTransform):
 def _bold_opening(node: nodes.Node) -> str:
     parts = [child for child in node.children if child.astext()]
     return parts[0].astext() if parts and isinstance(parts[0], nodes.strong) else ""
+
+
+def _is_folded_check(node: nodes.Node) -> bool:
+    return isinstance(node, nodes.container) and "tag_hide-cell" in node["classes"]
 
 
 def _caption(paragraph: nodes.paragraph) -> None:
@@ -74,10 +78,21 @@ def _is_picture(node: nodes.Node) -> bool:
     return isinstance(node, nodes.image) or (isinstance(node, nodes.raw) and "<svg" in node[0])
 
 
+def _redirect_old_addresses(app: Sphinx, config: Config) -> None:
+    config.redirects = {f"lessons/{old}": f"{new}.html" for old, new in RENAMED.items()}
+
+
 def _add_published(app: Sphinx, docname: str, source: list[str]) -> None:
     if docname == PUBLISHED:
         source[0] += "\n" + published.tables(Path(app.srcdir) / "lessons")
         app.env.note_reread()
+
+
+def _mark_terms(app: Sphinx, doctree: nodes.document, docname: str) -> None:
+    """Give links to the glossary a class, so that they look quieter than other links."""
+    for link in doctree.findall(nodes.reference):
+        if f"{glossary.PAGE}.html#" in link.get("refuri", ""):
+            link["classes"].append("term")
 
 
 def _arrange_for_print(app: Sphinx, doctree: nodes.document, docname: str) -> None:
@@ -123,6 +138,9 @@ def setup(app: Sphinx) -> dict[str, bool]:
         latex=(_writes("\n\\subsubsection*{Solution}\n"), _writes("\n")),
     )
     app.add_transform(Conventions)
+    app.add_transform(equations.NumberedEquations)
+    app.connect("config-inited", _redirect_old_addresses)
     app.connect("source-read", _add_published)
+    app.connect("doctree-resolved", _mark_terms)
     app.connect("doctree-resolved", _arrange_for_print)
     return {"parallel_read_safe": True}

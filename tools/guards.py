@@ -9,9 +9,12 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
-from tools.notebook import MARKDOWN, SOLUTION, heading, prepare
+from tools import equations, glossary, readable
+from tools.notebook import MARKDOWN, SOLUTION, describe, heading, prepare
 
 CAPTION = "**Figure.**"
+OPENING = ("You will need", "You will be able to")
+SKIP = "On a first reading"
 LOCAL_PATH = re.compile(
     r"(?<![\w/.:<])/(?:home|Users|root|tmp|work|opt|usr|var|private|mnt)/"
     r"|\b[A-Z]:\\+\w+\\|site-packages"
@@ -35,11 +38,32 @@ def faults(source: Path) -> list[str]:
         return [f"{stored.name} is missing: {remedy}"]
     cells = nbformat.read(stored, as_version=4).cells
     found = [f"{fault}: {remedy}" for fault in _out_of_date(cells, prepare(source).cells)]
-    return [*found, *_markup(cells), *_figures(cells), *_exercises(cells), *_outputs(cells)]
+    prose = "\n\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    return [
+        *found,
+        *_opening(cells[0]),
+        *_optional_sections(cells),
+        *_markup(cells),
+        *glossary.faults(prose),
+        *equations.faults(prose),
+        *readable.faults(cells),
+        *_figures(cells),
+        *_exercises(cells),
+        *_outputs(cells),
+    ]
 
 
-def _name(cell: NotebookNode) -> str:
-    return f"the cell {cell.source.splitlines()[0][:50]!r}"
+def _opening(cell: NotebookNode) -> Iterator[str]:
+    for phrase in OPENING:
+        if f"> **{phrase}**" not in cell.source:
+            yield f"the opening has no aside that starts with **{phrase}**"
+
+
+def _optional_sections(cells: list[NotebookNode]) -> Iterator[str]:
+    for cell in cells:
+        _, title = heading(cell) or (0, "")
+        if title.endswith("(optional)") and f"> **{SKIP}**" not in cell.source:
+            yield f"{title!r} has no aside that starts with **{SKIP}**"
 
 
 def _out_of_date(cells: list[NotebookNode], expected: list[NotebookNode]) -> Iterator[str]:
@@ -64,15 +88,15 @@ def _figures(cells: list[NotebookNode]) -> Iterator[str]:
     for cell, after in zip(cells, [*cells[1:], None], strict=True):
         pictures = sum(_is_picture(output.get("data", {})) for output in cell.get("outputs", []))
         if pictures > 1:
-            yield f"{_name(cell)} has {pictures} figures, and can have only one caption"
+            yield f"{describe(cell)} has {pictures} figures, and can have only one caption"
         if pictures and not cell.metadata.get("mystnb", {}).get("image", {}).get("alt", "").strip():
-            yield f"the figure of {_name(cell)} has no alt text"
+            yield f"the figure of {describe(cell)} has no alt text"
         if pictures and not (after and after.source.startswith(CAPTION)):
-            yield f"the figure of {_name(cell)} has no caption"
+            yield f"the figure of {describe(cell)} has no caption"
         if cell.cell_type == "markdown":
             for token in MARKDOWN.parse(cell.source):
                 if any(part.type == "image" and not part.content for part in token.children or []):
-                    yield f"an image in {_name(cell)} has no alt text"
+                    yield f"an image in {describe(cell)} has no alt text"
 
 
 def _is_picture(data: dict[str, str]) -> bool:
@@ -108,15 +132,15 @@ def _outputs(cells: list[NotebookNode]) -> Iterator[str]:
             and not stored
         ):
             yield (
-                f"{_name(cell)} hides a comparison from the page of published numbers; "
+                f"{describe(cell)} hides a comparison from the page of published numbers; "
                 "to shorten its output, use compare(..., brief=True)"
             )
         for output in cell.get("outputs", []):
             if output.output_type == "error" or output.get("name") == "stderr":
-                yield f"{_name(cell)} stores an error or stderr"
+                yield f"{describe(cell)} stores an error or stderr"
             data = output.get("data", {})
             if any("widget" in kind for kind in data):
-                yield f"{_name(cell)} stores a widget, which the book cannot show"
+                yield f"{describe(cell)} stores a widget, which the book cannot show"
             texts = [output.get("text"), *(data[k] for k in data if k.startswith("text/"))]
             if any(LOCAL_PATH.search(text) for text in texts if text):
-                yield f"{_name(cell)} stores a local path"
+                yield f"{describe(cell)} stores a local path"

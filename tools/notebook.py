@@ -43,6 +43,16 @@ def heading(cell: NotebookNode) -> tuple[int, str] | None:
     return None
 
 
+def describe(cell: NotebookNode) -> str:
+    """A cell as a message names it."""
+    return f"the cell {cell.source.splitlines()[0][:50]!r}"
+
+
+def is_folded(cell: NotebookNode) -> bool:
+    """Whether a reader sees a cell's code only on asking."""
+    return not {"hide-input", "hide-cell"}.isdisjoint(cell.metadata.get("tags", []))
+
+
 def cell_ids(cells: Sequence[NotebookNode]) -> Iterator[str]:
     """Ids made from each cell's text, so that they also reveal a cell edited since it ran."""
     seen: Counter[str] = Counter()
@@ -64,13 +74,20 @@ def prepare(source: Path) -> NotebookNode:
         derived = {
             "tags": [*tags, "solution"] if in_solution else tags,
             "jp-MarkdownHeadingCollapsed": opening == SOLUTION,
-            "jupyter": {"source_hidden": True} if "hide-input" in tags else None,
+            "jupyter": _folds(tags),
         }
         kept = {key: value for key, value in cell.metadata.items() if key not in derived}
         metadata = kept | {key: value for key, value in derived.items() if value}
         cell.metadata = nbformat.from_dict(dict(sorted(metadata.items())))
         cell.id = cell_id
     return nbformat.v4.new_notebook(cells=cells, metadata=nbformat.from_dict(METADATA))
+
+
+def _folds(tags: list[str]) -> dict[str, bool]:
+    """JupyterLab's words for the tags by which the book folds a cell."""
+    if "hide-cell" in tags:
+        return {"outputs_hidden": True, "source_hidden": True}
+    return {"source_hidden": True} if "hide-input" in tags else {}
 
 
 def _split(cell: NotebookNode) -> Iterator[NotebookNode]:

@@ -13,7 +13,7 @@ from pathlib import Path
 import nbformat
 import yaml
 
-from tools import ROOT, browser, lessons
+from tools import ROOT, browser, glossary, lessons
 
 TILE = 1400  # pixels of the page in each screenshot
 
@@ -38,7 +38,7 @@ def stage(folder: Path, sources: Collection[Path]) -> None:
             nbformat.write(stub, folder / f"{page}.ipynb")
         else:
             (folder / f"{page}.md").write_text(title, encoding="utf-8")
-    for source in sources:
+    for source in [ROOT / f"{glossary.PAGE}.md", *sources]:  # lessons link to its entries
         shutil.copy(source, folder / ("lessons" if source.suffix == ".ipynb" else "book"))
 
 

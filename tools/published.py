@@ -9,17 +9,26 @@ from pathlib import Path
 import nbformat
 
 
+def comparisons(lesson: Path) -> dict[str, list[dict[str, str]]]:
+    """The rows that a lesson's notebook has stored, for each source."""
+    sources = defaultdict(list)
+    for cell in nbformat.read(lesson, as_version=4).cells:
+        for output in cell.get("outputs", []):
+            check = output.get("metadata", {}).get("published")
+            if check:
+                sources[check["source"]] += check["rows"]
+    return sources
+
+
 def tables(lessons: Path) -> str:
     """Markdown with a section for each lesson that checks a published number."""
     lines = []
     for path in sorted(lessons.glob("*.ipynb")):
-        cells = nbformat.read(path, as_version=4).cells
-        sources = defaultdict(list)
-        for output in (output for cell in cells for output in cell.get("outputs", [])):
-            if check := output.get("metadata", {}).get("published"):
-                sources[check["source"]] += check["rows"]
+        sources = comparisons(path)
+        number = int(path.name[:2])
         if sources:
-            title, number = cells[0].source.splitlines()[0].lstrip("# "), int(path.name[:2])
+            opening = nbformat.read(path, as_version=4).cells[0].source
+            title = opening.splitlines()[0].lstrip("# ")
             lines += [f"## Chapter {number}: {title}", ""]
         for source, rows in sources.items():
             link = f"[Chapter {number}](../lessons/{path.name})"

@@ -18,6 +18,7 @@ from string import Template
 from bs4 import BeautifulSoup, NavigableString, Tag
 
 from tools import ROOT
+from tools.browser import pages
 
 DECK = Path(__file__).with_name("deck")
 IN_FULL = re.compile(r"Summary|Exercise|Sources")
@@ -96,7 +97,7 @@ def make(book: Path, out: Path) -> None:
     (out / "_images").mkdir(exist_ok=True)
 
     template, index = Template((DECK / "deck.html").read_text(encoding="utf-8")), []
-    for page in sorted(book.glob("lessons/*.html")):
+    for page in (page for page in pages(book) if page.parent.name == "lessons"):
         soup = BeautifulSoup(page.read_text(encoding="utf-8"), "html.parser")
         chapter = soup.select("article > section")[0]
         for extra in chapter.select(".headerlink, style"):

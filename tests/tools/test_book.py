@@ -7,7 +7,8 @@ import socket
 import pytest
 from bs4 import BeautifulSoup
 
-from tools import ROOT, browser, check_pages, preview, slides
+from astercourse.copies import RENAMED
+from tools import ROOT, browser, check_pages, preview, readable, slides
 
 needs_chromium = pytest.mark.skipif(
     browser.chromium() is None and os.environ.get("CI") != "true", reason="Chromium is not on PATH"
@@ -28,13 +29,41 @@ def article(path):
 
 
 def test_conventions_become_figures_asides_and_folds(book):
-    page = article(book / "lessons" / "01-delta-method.html")
+    page = article(book / "lessons" / "01-first-model.html")
     assert page.figure.img["alt"] == "A rising line."
     assert page.figcaption.get_text().split()[:6] == ["Figure", "1.1.", "A", "line", "of", "slope"]
-    assert page.select_one("blockquote.aside").strong.string == "An aside."
+    assert page.select("blockquote.aside")[2].strong.string == "An aside."
     folds = page.select("details.solution:not([open])")
     assert len(folds) == 3
     assert "1 + 1" in folds[0].get_text() and "Why?" not in folds[0].get_text()
+
+
+def test_equations_and_terms_are_links_and_checks_fold(book):
+    page = article(book / "lessons" / "01-first-model.html")
+    (link,) = page.select('a[href="#equation-1"]')
+    assert link.get_text() == "(1)"
+    assert r"\tag{1}" in page.find(id="equation-1").get_text()
+    assert page.select_one("a.term")["href"] == "../book/glossary.html#score"
+    check = page.select_one(".tag_hide-cell details:not([open])")
+    assert "Show the check" in check.summary.get_text() and "True" in check.get_text()
+
+
+@needs_chromium
+def test_the_longest_line_allowed_fits_inside_a_solution(book):
+    with browser.offline_page() as page:
+        browser.visit(page, book / "lessons" / "01-first-model.html")
+        code = page.locator("details.solution .cell_input pre")
+        heights = []
+        for length in (1, readable.LONGEST_LINE, 2 * readable.LONGEST_LINE):
+            code.evaluate("(pre, line) => pre.textContent = line", ("x " * length)[:length])
+            heights.append(code.bounding_box()["height"])
+    assert heights[0] == heights[1] < heights[2]
+
+
+def test_a_released_address_leads_to_its_chapter(book):
+    for old, new in RENAMED.items():
+        assert f'url={new}.html"' in (book / "lessons" / f"{old}.html").read_text()
+        assert (book / "lessons" / f"{new}.html").is_file()
 
 
 def test_published_numbers_come_from_the_stored_outputs(book):
@@ -44,14 +73,16 @@ def test_published_numbers_come_from_the_stored_outputs(book):
         ["A *third* | <b>", "0.333", "0.333", ""],
         ["π", "3.143", "3.142", "1"],
     ]
-    assert page.ol.get_text(strip=True) == "It is an upper bound."
+    assert page.ol.get_text(strip=True) == "A bound."
 
 
 def test_print_has_parts_captions_and_open_solutions(book):
     folder = book.parent.parent
     assert preview.build(folder, "--builder", "latex", "--warningiserror").returncode == 0
     tex = (folder / "_build" / "latex" / "astercourse.tex").read_text(encoding="utf-8")
-    assert tex.index(r"\part{Theory}") < tex.index(r"\chapter{") == tex.index(r"\chapter{A toy")
+    assert (
+        tex.index(r"\part{Foundations}") < tex.index(r"\chapter{") == tex.index(r"\chapter{A toy")
+    )
     assert r"\caption{A line of slope" in tex and "Ask Python." in tex
 
 
@@ -62,7 +93,7 @@ def test_a_deck_keeps_key_sentences_and_fits_a_huge_output(book, tmp_path):
         stub.unlink()
     assert check_pages.check(tmp_path) == []
     with browser.offline_page() as page:
-        browser.visit(page, tmp_path / "01-delta-method.html")
+        browser.visit(page, tmp_path / "01-first-model.html")
         shown = page.locator(".body > div > p").all_text_contents()
         assert "A first sentence. A term is defined." in shown
         assert any("only the notes" in note for note in page.locator(".notes").all_text_contents())
@@ -91,7 +122,9 @@ def test_the_browser_check_finds_each_fault_and_nothing_else(book, tmp_path):
             "i": ('<p style="width: 500px">x</p>', "sideways overflow"),
             "j": ('<script src="gone.js"></script>', "missing file"),
             "k": ("<script>gone()</script>", "script error"),
-            "lessons/l": ("<p>x</p>", "no notebook download"),
+            "l": (f'<article><pre style="white-space: pre-wrap">{"x " * 200}</pre>', "wraps"),
+            "lessons/n": ("<p>x</p>", "no notebook download"),
+            "m": (f'<article><pre style="overflow: auto">{"x " * 200}</pre>', "is cut off"),
             "search": ("<p>x</p>", "finds nothing"),
         }
         sound = mathjax + r'<p id="x" class="math">\(x^2\)</p><a href="#x">$5 or $6</a>'

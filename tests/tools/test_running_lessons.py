@@ -28,15 +28,14 @@ def test_solutions_and_hidden_code_are_marked_for_folding(executed):
     assert solutions == [head, "Ask Python.", "1 + 1", head, "Because.", head, "Now."]
     assert [c.source for c in cells if c.metadata.get("jp-MarkdownHeadingCollapsed")] == [head] * 3
     hidden = [c.source[:6] for c in cells if c.metadata.get("jupyter", {}).get("source_hidden")]
-    assert hidden == ["slider"]
+    assert hidden == ["slider", "four, "]
+    assert [c.source[:4] for c in cells if "outputs_hidden" in repr(c.metadata)] == ["four"]
     assert "# Not a heading" in cells[0].source
 
 
 def test_marks_go_when_their_cause_does(lesson):
     text = lesson.read_text(encoding="utf-8")
-    lesson.write_text(
-        text.replace("#### Solution", "#### Hint").replace("hide-input", "x"), "utf-8"
-    )
+    lesson.write_text(text.replace("#### Solution", "#### Hint").replace("hide-", "x"), "utf-8")
     marks = repr([cell.metadata for cell in prepare(lesson).cells])
     assert not any(word in marks for word in ("solution", "Collapsed", "source_hidden"))
 
@@ -65,7 +64,7 @@ def test_nbval_fails_on_the_one_output_that_changed(lesson):
     nbformat.write(notebook, lesson.with_suffix(".ipynb"))
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env"]
     result = subprocess.run(command, cwd=lesson.parent, capture_output=True, text=True)
-    assert "1 failed, 4 passed" in result.stdout
+    assert "1 failed, 6 passed" in result.stdout
 
 
 def test_lessons_are_found_by_number(lesson):

@@ -1,0 +1,117 @@
+"""A student's copies of the lessons. A file that the student has changed is never replaced."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from astercourse.downloads import save
+
+#: The present name of each lesson that an earlier edition numbered differently.
+RENAMED = {
+    "01-delta-method": "03-delta-method",
+    "02-fisher-information": "04-fisher-information",
+    "03-aster-models": "05-aster-models",
+    "04-stable-age": "06-stable-age",
+    "05-aphids": "07-aphids",
+    "06-echinacea": "08-echinacea",
+    "07-hornworm-tests": "09-hornworm-tests",
+    "08-hornworm-landscapes": "10-hornworm-landscapes",
+    "09-tribolium": "11-tribolium",
+    "10-dispersal": "12-dispersal",
+    "11-rare-transitions": "14-rare-transitions",
+    "12-bootstrap": "15-bootstrap",
+    "13-no-mle": "16-no-mle",
+    "14-your-own-data": "17-your-own-data",
+}
+
+_PACKAGE = Path(__file__).parent
+_PAGES = ("glossary.md", "notation.md")  # the pages of the book that go with the lessons
+_BOOK_LINK = re.compile(
+    r"\[(?P<text>[^\[\]]*)\]\(\.\./book/(?P<page>[\w.-]+)#?(?P<anchor>[\w-]*)\)"
+)
+
+
+def write_copies(folder: Path, *, solutions: bool) -> Iterator[str]:
+    """Write the lessons and their pages into a folder, and yield a line about each file."""
+    course = _find_course()
+    pages = {name: (course / "book" / name).read_text(encoding="utf-8") for name in _PAGES}
+    for source in sorted(course.glob("lessons/*.ipynb")):
+        wanted = _notebook(source, pages, solutions=solutions)
+        other_kind = _notebook(source, pages, solutions=not solutions)
+        yield _write(folder / source.name, wanted, replaceable=other_kind)
+    for name, text in pages.items():
+        beside_the_lessons = text.replace("](../lessons/", "](")
+        yield _write(folder / name, beside_the_lessons.encode())
+    for old, new in RENAMED.items():
+        earlier = folder / f"{old}.ipynb"
+        if earlier.exists():
+            yield f"kept        {earlier} (an earlier edition of {new}.ipynb; it still runs)"
+
+
+def _find_course() -> Path:
+    """The folder that holds the lessons: the package in a wheel, or its parent in a checkout."""
+    for place in (_PACKAGE, _PACKAGE.parent):
+        if any(place.glob("lessons/*.ipynb")):
+            return place
+    raise FileNotFoundError("this installation has no lessons. Install astercourse again.")
+
+
+def _write(target: Path, wanted: bytes, replaceable: bytes | None = None) -> str:
+    """Write a file, unless something other than ``replaceable`` is there already."""
+    if target.exists():
+        present = target.read_bytes()
+        if present == wanted:
+            return f"up to date  {target}"
+        if present != replaceable:
+            return f"kept        {target} (it differs; rename it to get a fresh copy)"
+    save(target, wanted)
+    return f"wrote       {target}"
+
+
+def _notebook(source: Path, pages: dict[str, str], *, solutions: bool) -> bytes:
+    """A lesson that stands alone: paired with no Markdown file, and with links that work."""
+    notebook = json.loads(source.read_bytes())
+    notebook["metadata"].pop("jupytext", None)
+    if not solutions:
+        notebook["cells"] = list(_without_solutions(notebook["cells"]))
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "markdown":
+            text = _BOOK_LINK.sub(lambda link: _local_link(link, pages), "".join(cell["source"]))
+            cell["source"] = text.splitlines(keepends=True)
+    text = json.dumps(notebook, indent=1, sort_keys=True, ensure_ascii=False)
+    return f"{text}\n".encode()
+
+
+def _without_solutions(cells: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """The cells, with one empty cell in place of each solution."""
+    in_solution = False
+    for cell in cells:
+        if "solution" not in cell["metadata"].get("tags", ()):
+            in_solution = False
+            yield cell
+        elif not in_solution:
+            in_solution = True
+            yield {
+                "cell_type": "code",
+                "execution_count": None,
+                "id": cell["id"],
+                "metadata": {},
+                "outputs": [],
+                "source": [],
+            }
+
+
+def _local_link(link: re.Match[str], pages: dict[str, str]) -> str:
+    """A link to the student's copy of a page, or the bare words if that page is not copied."""
+    if link["page"] not in pages:
+        return link["text"]
+    target = link["page"]
+    for heading in re.findall(r"^#+ (.+)$", pages[link["page"]], re.MULTILINE):
+        anchor = heading.replace(" ", "-")  # JupyterLab keeps capitals and punctuation
+        if re.sub(r"[^\w-]", "", anchor.lower()) == link["anchor"]:
+            target = f"{link['page']}#{anchor}"
+    return f"[{link['text']}]({target})"

@@ -1,0 +1,75 @@
+"""Downloading a published file, checking it, and saving it whole or not at all."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+MOST_BYTES = 10_000_000  # far more than any published file has
+TIMEOUT_SECONDS = 30
+
+
+class MissingDataError(FileNotFoundError):
+    """A published file is absent or damaged, and could not be downloaded."""
+
+
+@dataclass(frozen=True)
+class PublishedFile:
+    """A published file: its name, its SHA-256 and its address."""
+
+    filename: str
+    sha256: str
+    url: str
+
+    def matches(self, content: bytes) -> bool:
+        """Whether these are the published bytes."""
+        return hashlib.sha256(content).hexdigest() == self.sha256
+
+    def is_in(self, place: Path) -> bool:
+        """Whether a folder holds a true copy."""
+        path = place / self.filename
+        if not path.is_file() or path.stat().st_size > MOST_BYTES:
+            return False
+        return self.matches(path.read_bytes())
+
+
+def download(file: PublishedFile, place: Path) -> None:
+    """Download into memory, so that nothing reaches the disk before it has been checked."""
+    import pooch
+
+    received = _BoundedBuffer()
+    try:
+        pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)(file.url, received, None)
+        if not file.matches(received.getvalue()):
+            raise OSError("what arrived is not the published file: its SHA-256 differs")
+        save(place / file.filename, received.getvalue())
+    except OSError as error:
+        raise MissingDataError(
+            f"Could not download {file.filename} ({error}). Try again, or save {file.url} in "
+            f"{place} yourself. To work offline, set ASTERCOURSE_DATA to a folder filled by "
+            "`astercourse fetch-data`."
+        ) from None
+
+
+def save(path: Path, content: bytes) -> None:
+    """Write a whole file or none of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+class _BoundedBuffer(io.BytesIO):
+    """A buffer that stops a download which is too long to be the file that was asked for."""
+
+    def write(self, chunk: Any) -> int:
+        if self.tell() + len(chunk) > MOST_BYTES:
+            raise OSError(f"more than {MOST_BYTES:,} bytes arrived")
+        return super().write(chunk)
