@@ -8,36 +8,43 @@ from importlib import import_module
 from types import ModuleType
 
 from astercourse import datasets
-from astercourse.demography.dispersal import Dispersal
-from astercourse.demography.matrix import MatrixModel
-from astercourse.demography.priors import MatrixPosterior
-from astercourse.demography.ricker import Ricker
-from astercourse.demography.stable_age import growth_rate
-from astercourse.demography.stages import StageCounts
+from astercourse.demography import (
+    Dispersal,
+    MatrixModel,
+    MatrixPosterior,
+    Ricker,
+    StageCounts,
+    growth_rate,
+)
 from astercourse.errors import DataError, DataWarning, FitWarning
-from astercourse.inference.custom.likelihood import maximum_likelihood
-from astercourse.inference.custom.squares import least_squares
-from astercourse.inference.delta_method import delta
-from astercourse.inference.estimate import Estimate
-from astercourse.inference.hypothesis import anova, wald_test
-from astercourse.inference.influence import case_deletion
-from astercourse.inference.resampling import bootstrap
-from astercourse.life_history.data.aster_data import AsterData
-from astercourse.life_history.fit import aster, rao_test
-from astercourse.life_history.graph.families import (
+from astercourse.inference import (
+    Estimate,
+    anova,
+    bootstrap,
+    case_deletion,
+    delta,
+    rao_test,
+    wald_test,
+)
+from astercourse.inference.custom import least_squares, maximum_likelihood
+from astercourse.life_history import (
+    AsterData,
+    AsterModel,
     Bernoulli,
+    Graph,
     Multinomial,
     NegativeBinomial,
+    Node,
     NormalLocation,
     NormalLocationScale,
+    ParameterMap,
     Poisson,
+    TruncatedNegativeBinomial,
+    TruncatedPoisson,
+    aster,
+    landscape,
 )
-from astercourse.life_history.graph.graph import Graph, Node
-from astercourse.life_history.graph.truncated import TruncatedNegativeBinomial, TruncatedPoisson
-from astercourse.life_history.landscapes import landscape
-from astercourse.life_history.model import AsterModel
-from astercourse.life_history.parameters import ParameterMap
-from astercourse.tables.read import read_table
+from astercourse.tables import read_table
 
 __version__ = "0.1.0"
 

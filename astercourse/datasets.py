@@ -16,6 +16,7 @@ from typing import Any
 import pandas as pd
 
 from astercourse.downloads import MissingDataError, PublishedFile, download
+from astercourse.tables import plain_column
 
 __all__ = [
     "FILES",
@@ -175,6 +176,4 @@ def _r_objects(name: str) -> dict[str, Any]:
 
 
 def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
-    from astercourse.tables.columns import plain
-
-    return pd.DataFrame({str(name): plain(frame[name]) for name in frame})
+    return pd.DataFrame({str(name): plain_column(frame[name]) for name in frame})

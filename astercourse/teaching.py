@@ -62,7 +62,8 @@ class Published:
         return self.printed if self.corrected is None else self.corrected
 
     def _agrees(self, text: str) -> bool:
-        ours, theirs = float(self.ours), _decimal(text)
+        ours = float(self.ours)
+        theirs = _decimal(text)
         if not math.isfinite(ours):
             return False
         half_unit = Decimal(5).scaleb(_last_place(theirs) - 1)
@@ -79,10 +80,14 @@ class Published:
         return ""
 
     def _rounded(self) -> str:
-        ours, place = float(self.ours), _last_place(_decimal(self._target))
+        """Our value, written to the same place and in the same way as the source's."""
+        ours = float(self.ours)
+        place = _last_place(_decimal(self._target))
         if "e" in self._target.lower():
-            return f"{ours:z.{max(Decimal(ours).adjusted() - place, 0)}e}"
-        return f"{ours:z{',' if ',' in self._target else ''}.{-place}f}"
+            decimals = max(Decimal(ours).adjusted() - place, 0)
+            return f"{ours:z.{decimals}e}"
+        thousands = "," if "," in self._target else ""
+        return f"{ours:z{thousands}.{-place}f}"
 
 
 def compare(source: str, *rows: Published, brief: bool = False) -> None:
@@ -101,33 +106,43 @@ def compare(source: str, *rows: Published, brief: bool = False) -> None:
     """
     if not rows:
         raise DataError("compare() needs the source's name and then at least one Published row.")
-    if faults := [fault for row in rows if (fault := row._fault())]:
+    faults = [row._fault() for row in rows if row._fault()]
+    if faults:
         raise AssertionError("\n  ".join([f"We disagree with {source}:", *faults]))
+
+    report = _count(source, rows) if brief else _table(source, rows)
+    if not _in_notebook():
+        print(report)
+        return
+
+    from IPython.display import display
 
     records = [
         {"quantity": r.quantity, "published": r.printed, "ours": r._rounded(), "reason": r.reason}
         for r in rows
     ]
+    display(report, metadata={"published": {"source": source, "rows": records}})
+
+
+def _table(source: str, rows: tuple[Published, ...]) -> Report:
+    """A line for each number, with the reasons for any differences as footnotes."""
     table = pd.DataFrame(
-        {"Published": [r.printed for r in rows], "Ours": [r["ours"] for r in records]},
+        {"Published": [r.printed for r in rows], "Ours": [r._rounded() for r in rows]},
         index=[r.quantity for r in rows],
     )
     reasons = list(dict.fromkeys(r.reason for r in rows if r.reason))
     if reasons:
         table["Note"] = [str(reasons.index(r.reason) + 1) if r.reason else "" for r in rows]
     notes = [f"{i}. {reason}" for i, reason in enumerate(reasons, start=1)]
-    report = Report(f"Compared with {source}", table=table, notes=notes)
-    if brief:
-        noted = sum(bool(r.reason) for r in rows)
-        counts = {"Numbers checked": len(rows), "With a note on a difference": noted}
-        where = "The book's page of published numbers lists each one."
-        report = Report(report.title, facts=counts, notes=[where])
-    if _in_notebook():
-        from IPython.display import display
+    return Report(f"Compared with {source}", table=table, notes=notes)
 
-        display(report, metadata={"published": {"source": source, "rows": records}})
-    else:
-        print(report)
+
+def _count(source: str, rows: tuple[Published, ...]) -> Report:
+    """How many numbers were checked, in place of a long table."""
+    noted = sum(bool(r.reason) for r in rows)
+    counts = {"Numbers checked": len(rows), "With a note on a difference": noted}
+    where = "The book's page of published numbers lists each one."
+    return Report(f"Compared with {source}", facts=counts, notes=[where])
 
 
 def slider(

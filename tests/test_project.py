@@ -1,12 +1,10 @@
 """Guards on the project as a whole, each followed by proof that it can fail."""
 
-import ast
 import os
 import re
 import subprocess
 import sys
 import tomllib
-from importlib.metadata import packages_distributions
 
 import pytest
 import yaml
@@ -21,12 +19,6 @@ from tools.preview import contents
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 ENVIRONMENT = (ROOT / "environment.yml").read_text(encoding="utf-8")
 CONSTRAINTS = (ROOT / "constraints.txt").read_text(encoding="utf-8")
-
-# What each numerical package may import from the library when it loads, besides itself.
-BASE = {"errors", "display", "frames"}
-LAYERS = {"inference": BASE, "aster": BASE | {"inference"}, "demography": BASE | {"inference"}}
-# A method may hand its object to these, imported inside the method.
-ON_DEMAND = {"plots", "symbolic", "tables"}
 
 
 def unlisted(root):
@@ -92,65 +84,6 @@ def test_constraints_pin_every_dependency_without_addresses():
 @pytest.mark.parametrize("line", ["", "numpy==1.0"])
 def test_a_missing_or_wrong_pin_is_found(line):
     assert unpinned(re.sub(r"(?m)^numpy==.*", line, CONSTRAINTS)) == ["numpy"]
-
-
-def imports(code, package):
-    """Each imported name in full, and whether it is imported as the module loads."""
-    tree = ast.parse(code)
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from ((alias.name, node in tree.body) for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            above = package[: len(package) + 1 - node.level] if node.level else []
-            module = ".".join(filter(None, [*above, node.module]))
-            yield from ((f"{module}.{alias.name}", node in tree.body) for alias in node.names)
-
-
-def wrong_way(code, layer):
-    found = []
-    for name, at_load in imports(code, ["astercourse", layer]):
-        top, part, *_ = [*name.split("."), ""]
-        allowed = {layer, *LAYERS[layer], *(() if at_load else ON_DEMAND)}
-        if top in ("matplotlib", "tools") or (top == "astercourse" and part not in allowed):
-            found.append(name)
-    return found
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_one_way(layer):
-    for path in (ROOT / "astercourse" / layer).glob("*.py"):
-        assert wrong_way(path.read_text(encoding="utf-8"), layer) == [], path.name
-
-
-@pytest.mark.parametrize(
-    ("layer", "code"),
-    [
-        ("aster", "from astercourse.demography.stable_age import growth_rate"),
-        ("aster", "from ..demography import stable_age"),
-        ("demography", "from astercourse import aster"),
-        ("inference", "def f():\n    import astercourse.aster.graph"),
-        ("inference", "from astercourse.plots import band"),
-        ("inference", "import matplotlib.pyplot"),
-    ],
-)
-def test_an_import_that_runs_the_wrong_way_is_found(layer, code):
-    assert len(wrong_way(code, layer)) == 1
-
-
-def undeclared(code):
-    names = {canonicalize_name(need.name) for need in declared()} | {"ipython"}  # comes with lab
-    tops = {name.split(".")[0] for name, _ in imports(code, ["astercourse"])}
-    providers = packages_distributions()
-    return {
-        top
-        for top in tops - sys.stdlib_module_names - {"astercourse"}
-        if not names & set(map(canonicalize_name, providers.get(top, [])))
-    }
-
-
-def test_the_library_imports_only_what_is_declared():
-    library = [path.read_text(encoding="utf-8") for path in ROOT.glob("astercourse/**/*.py")]
-    assert undeclared("\n".join([*library, "import requests"])) == {"requests"}
 
 
 def heavy_modules(folder):

@@ -2,7 +2,7 @@
 
 from astercourse.plots.diagnostics import influence, normal_quantiles, residuals
 from astercourse.plots.estimates import band, intervals
-from astercourse.plots.graphs import graph
+from astercourse.plots.graphs import graph, graph_png
 from astercourse.plots.landscapes import landscape
 from astercourse.plots.matrices import credible_intervals, life_cycle
 from astercourse.plots.style import use_style
@@ -11,6 +11,7 @@ __all__ = [
     "band",
     "credible_intervals",
     "graph",
+    "graph_png",
     "influence",
     "intervals",
     "landscape",

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from astercourse.errors import DataError, check_choice
-from astercourse.inference.fit import Fit, Seed
-from astercourse.inference.influence import CaseDeletion
+from astercourse.inference import CaseDeletion, Fit, Seed
 from astercourse.plots.style import COLORS, axes, plain
 
+# For each scale of an influence plot, the attribute of CaseDeletion and the axis's unit.
 CHANGES = {
     "percent": ("percent_change", " (%)"),
     "se": ("standardized_change", " (standard errors)"),
@@ -55,7 +55,8 @@ def residuals(
 def normal_quantiles(fit: Fit, *, worst: int = 3, rng: Seed = None, ax: Axes | None = None) -> Axes:
     """Sorted quantile residuals against normal quantiles; a right model follows the line."""
     values = fit.residuals("quantile", rng=rng)
-    expected = special.ndtri((values.rank(method="first").to_numpy() - 0.5) / values.count())
+    ranks = values.rank(method="first").to_numpy()
+    expected = special.ndtri((ranks - 0.5) / values.count())
     ax = _scatter(axes(ax), expected, values, worst)
     ax.axline((0, 0), slope=1, color=COLORS["grey"], lw=0.8)
     ax.set(xlabel="Normal quantile", ylabel="Quantile residual")
@@ -75,11 +76,13 @@ def influence(
     ``scale`` is ``"percent"``, ``"se"`` or ``"raw"``. The ``worst`` few cases are labelled.
     """
     check_choice("scale", scale, CHANGES)
-    values, label = deletion.displacement, "Likelihood displacement"
+    values = deletion.displacement
+    label = "Likelihood displacement"
     if parameter is not None:
         check_choice("parameter", parameter, deletion.params.columns)
         table, unit = CHANGES[scale]
-        values, label = getattr(deletion, table)[parameter], f"Change in {plain(parameter)}{unit}"
+        values = getattr(deletion, table)[parameter]
+        label = f"Change in {plain(parameter)}{unit}"
     numbered = pd.api.types.is_integer_dtype(values.index)
     x = values.index.to_numpy() if numbered else np.arange(1, len(values) + 1)
     ax = _scatter(axes(ax), x, values, worst)
@@ -94,19 +97,37 @@ def _scatter(ax: Axes, x: np.ndarray, values: pd.Series, worst: int) -> Axes:
     finite = np.isfinite(y)
     ax.plot(x[finite], y[finite], "o", alpha=0.7, markeredgewidth=0)
     ax.margins(0.08)
-    ranked = np.argsort(-np.abs(y), kind="stable")
-    for i in ranked[finite[ranked]][: max(worst, 0)]:
-        right = ax.convert_xunits(x[i]) > np.mean(ax.get_xlim())  # labels point inwards
-        place: Any = {"xytext": (-4 if right else 4, 2), "ha": "right" if right else "left"}
-        text = plain(values.index[i])
-        ax.annotate(text, (x[i], y[i]), textcoords="offset points", size="small", **place)
+    largest_first = np.argsort(-np.abs(y), kind="stable")
+    largest_first = largest_first[finite[largest_first]]
+    for i in largest_first[: max(worst, 0)]:
+        _label_point(ax, x[i], y[i], plain(values.index[i]))
     if not finite.all():
-        edge = np.where(y[~finite] == -np.inf, 0, 1)
-        style: Any = {
-            "color": COLORS["red"],
-            "clip_on": False,
-            "transform": ax.get_xaxis_transform(),
-        }
-        ax.plot(x[~finite], edge, "x", label=f"{len(edge):,} infinite or undefined", **style)
-        ax.legend()
+        _mark_on_frame(ax, x[~finite], y[~finite])
     return ax
+
+
+def _label_point(ax: Axes, x: Any, y: float, text: str) -> None:
+    """Write beside a point, on the side that faces the middle of the plot."""
+    on_the_right = ax.convert_xunits(x) > np.mean(ax.get_xlim())
+    ax.annotate(
+        text,
+        (x, y),
+        xytext=(-4 if on_the_right else 4, 2),
+        textcoords="offset points",
+        ha="right" if on_the_right else "left",
+        size="small",
+    )
+
+
+def _mark_on_frame(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
+    """Crosses along the bottom for minus infinity, and along the top for infinity or NaN."""
+    ax.plot(
+        x,
+        np.where(y == -np.inf, 0, 1),
+        "x",
+        color=COLORS["red"],
+        label=f"{len(x):,} infinite or undefined",
+        clip_on=False,
+        transform=ax.get_xaxis_transform(),  # heights from 0 to 1, whatever the data's range
+    )
+    ax.legend()

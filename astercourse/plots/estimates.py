@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from astercourse.inference.estimate import Estimate
-from astercourse.plots.style import axes, plain
+from astercourse.inference import Estimate
+from astercourse.plots.style import axes, label_rows, plain
 
 
 def intervals(
@@ -27,11 +27,12 @@ def intervals(
     ax = axes(ax)
     table = getattr(estimate, "estimate", estimate).to_frame(alpha)
     rows = np.arange(len(table))
-    half = table["upper"] - table["estimate"]
-    ax.errorbar(table["estimate"], rows + shift, xerr=half, fmt=style.pop("fmt", "o"), **style)
+    half_width = table["upper"] - table["estimate"]
+    ax.errorbar(
+        table["estimate"], rows + shift, xerr=half_width, fmt=style.pop("fmt", "o"), **style
+    )
     missing = np.where(table["estimate"].isna(), " (not estimable)", "")
-    ax.set_yticks(rows, [plain(k) + note for k, note in zip(table.index, missing, strict=True)])
-    ax.set_ylim(len(table) - 0.4, -0.6)
+    label_rows(ax, [plain(k) + note for k, note in zip(table.index, missing, strict=True)])
     return ax
 
 

@@ -4,52 +4,96 @@ from __future__ import annotations
 
 import io
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.text import Text
 
-from astercourse.life_history.graph.graph import ROOT, Graph
+from astercourse.life_history import ROOT, Graph
+from astercourse.plots.graph_layout import Places, lay_out
 from astercourse.plots.style import COLORS, axes, plain
 
-MOST_DRAWN = 200
+MOST_DRAWN = 200  # nodes; a notebook would shrink more until no name could be read
 
-Places = dict[int, tuple[float, float]]
+# Inches, chosen by eye for names in 10-point type.
+LETTER_WIDTH = 0.085
+ARROW_LENGTH = 0.36
+ROW_HEIGHT = 0.72
+LEGEND_HEIGHT = 0.2
 
 
 def graph(graph: Graph, *, ax: Axes | None = None) -> Axes:
     """Draw a graph: arrows from predecessors, dashes within dependence groups, colour by family."""
-    places = _layout(graph)
-    ax = axes(ax, _size(graph, places))
-    families = list(dict.fromkeys(map(str, (node.family for node in graph.nodes))))
-    palette = [to_hex(0.65 + 0.35 * np.array(to_rgb(color))) for color in COLORS.values()]
-    fills = {family: palette[k % len(palette)] for k, family in enumerate(families)}
+    places = lay_out(graph)
+    ax = axes(ax, _figure_size(graph, places))
+    fills = _family_colors(graph)
 
     boxes = {}
     for j, (x, y) in places.items():
-        fill = "white" if j == ROOT else fills[str(graph._group_of[j].family)]
-        style = {"boxstyle": "round,pad=0.3", "facecolor": fill, "edgecolor": "0.35"}
         name = "root" if j == ROOT else plain(graph.names[j])
+        fill = "white" if j == ROOT else fills[str(graph.group_of[j].family)]
+        style = {"boxstyle": "round,pad=0.3", "facecolor": fill, "edgecolor": "0.35"}
         boxes[j] = ax.text(x, y, name, ha="center", va="center", size=10, bbox=style, zorder=3)
 
-    def connect(a: int, b: int, **style: object) -> None:
-        ends = {"patchA": boxes[a].get_bbox_patch(), "patchB": boxes[b].get_bbox_patch()}
-        line = {"color": "0.25", "shrinkA": 1, "shrinkB": 1, **ends, **style}
-        ax.annotate("", places[b], places[a], arrowprops=line, zorder=4, annotation_clip=False)
-
-    for rows, pred, _ in graph._groups:
-        members = sorted(range(rows.start, rows.stop), key=lambda j: places[j][::-1])
+    for group in graph.groups:
+        members = list(range(group.rows.start, group.rows.stop))
+        members.sort(key=lambda j: places[j][::-1])  # by row, and then by column
         for j in members:
-            connect(pred, j, arrowstyle="-|>")
+            _connect(ax, boxes[group.pred], boxes[j], arrowstyle="-|>")
         for a, b in pairwise(members):
-            connect(a, b, arrowstyle="-", linestyle=(0, (2, 2)))
+            _connect(ax, boxes[a], boxes[b], arrowstyle="-", linestyle=(0, (2, 2)))
+
     xs, ys = zip(*places.values(), strict=True)
     ax.set(xlim=(min(xs) - 0.5, max(xs) + 0.5), ylim=(max(ys) + 0.4, min(ys) - 0.4))
     ax.set_axis_off()
+    _legend(ax, fills)
+    return ax
+
+
+def graph_png(drawn: Graph) -> bytes | None:
+    """The drawing as a notebook shows it; nothing for a graph too large to read.
+
+    :meta private:
+    """
+    if len(drawn.names) > MOST_DRAWN:
+        return None
+    figure = Figure(_figure_size(drawn, lay_out(drawn)))
+    figure.set_layout_engine("none")
+    graph(drawn, ax=figure.add_axes((0, 0.12, 1, 0.88)))  # the legend goes underneath
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=110, bbox_inches="tight")
+    return buffer.getvalue()
+
+
+def _family_colors(graph: Graph) -> dict[str, str]:
+    """A colour for each family, mixed with white so that black text shows on it."""
+    families = dict.fromkeys(str(node.family) for node in graph.nodes)
+    palette = [to_hex(0.65 + 0.35 * np.array(to_rgb(color))) for color in COLORS.values()]
+    return {family: palette[k % len(palette)] for k, family in enumerate(families)}
+
+
+def _connect(ax: Axes, tail: Text, head: Text, **style: Any) -> None:
+    """A line from the edge of one node's box to the edge of another's."""
+    ends = {"patchA": tail.get_bbox_patch(), "patchB": head.get_bbox_patch()}
+    line = {"color": "0.25", "shrinkA": 1, "shrinkB": 1, **ends, **style}
+    ax.annotate(
+        "",
+        xy=head.get_position(),
+        xytext=tail.get_position(),
+        arrowprops=line,
+        zorder=4,
+        annotation_clip=False,
+    )
+
+
+def _legend(ax: Axes, fills: dict[str, str]) -> None:
     keys = [
-        Patch(facecolor=v, edgecolor="0.35", label=k.removesuffix("()")) for k, v in fills.items()
+        Patch(facecolor=color, edgecolor="0.35", label=family.removesuffix("()"))
+        for family, color in fills.items()
     ]
     ax.legend(
         handles=keys,
@@ -59,64 +103,11 @@ def graph(graph: Graph, *, ax: Axes | None = None) -> Axes:
         frameon=False,
         fontsize=9,
     )
-    return ax
 
 
-def graph_png(drawn: Graph) -> bytes | None:
-    """The drawing as a notebook shows it; nothing for a graph too large to read."""
-    if len(drawn.names) > MOST_DRAWN:
-        return None
-    figure = Figure(_size(drawn, _layout(drawn)))
-    figure.set_layout_engine("none")
-    graph(drawn, ax=figure.add_axes((0, 0.12, 1, 0.88)))
-    figure.savefig(buffer := io.BytesIO(), format="png", dpi=110, bbox_inches="tight")
-    return buffer.getvalue()
-
-
-def _size(graph: Graph, places: Places) -> tuple[float, float]:
+def _figure_size(graph: Graph, places: Places) -> tuple[float, float]:
     xs, ys = zip(*places.values(), strict=True)
-    column = 0.36 + 0.085 * max(4, *map(len, graph.names))
-    return column * (max(xs) + 1), 0.72 * (max(ys) - min(ys) + 1) + 0.2
-
-
-def _layout(graph: Graph) -> Places:
-    """The longest path runs from left to right, and every side branch hangs below it."""
-    children: dict[int, list[int]] = {j: [] for j in range(ROOT, len(graph.names))}
-    height = dict.fromkeys(children, 0)
-    for j in reversed(range(len(graph.names))):
-        children[pred := int(graph._pred[j])].insert(0, j)
-        height[pred] = max(height[pred], height[j] + 1)
-    places: Places = {ROOT: (0, 0)}
-
-    def hang(branches: list[int], x: float, depth: int) -> float:
-        """Place branches side by side from x, and return the next free x."""
-        for j in branches:
-            right = max(hang(children[j], x, depth + 1), x + 1)
-            places[j], x = ((x + right - 1) / 2, depth), right
-        return x
-
-    hanging: list[int] = []
-    node, previous = ROOT, None
-    while True:
-        x, options = places[node][0], children[node]
-        # The last step of a repeating pattern hangs down like the steps before it.
-        repeats = len(options) == 1 and height[options[0]] == previous
-        ahead = None
-        if options and not repeats:
-            group = graph._group_of[max(options, key=height.__getitem__)].rows
-            members = list(range(group.start, group.stop))
-            ahead = max(members, key=height.__getitem__)
-            if len(members) > 1 and hanging and height[ahead] == height[hanging[0]]:
-                ahead = min(members, key=height.__getitem__)
-        side = [j for j in options if ahead is None or j not in members]
-        right = max(hang(hanging + side, x, 1), x + 1)
-        if ahead is None:
-            return places
-        hanging, previous = (
-            [j for j in members if j != ahead],
-            max((height[j] for j in side), default=None),
-        )
-        if len(hanging) > 1 and (ends := [j for j in hanging if not children[j]]):
-            hanging.remove(ends[0])
-            places[ends[0]] = (right, -1)
-        node, places[ahead] = ahead, (right, 0)
+    longest_name = max(len(name) for name in ["root", *graph.names])
+    column_width = ARROW_LENGTH + LETTER_WIDTH * longest_name
+    n_rows = max(ys) - min(ys) + 1
+    return column_width * (max(xs) + 1), ROW_HEIGHT * n_rows + LEGEND_HEIGHT

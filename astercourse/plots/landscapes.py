@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from astercourse.errors import DataError, check_choice
-from astercourse.life_history.landscapes import Landscape
+from astercourse.life_history import Landscape
 from astercourse.plots.estimates import band
 from astercourse.plots.style import COLORS, axes, plain
 
@@ -26,23 +27,35 @@ def landscape(
         raise DataError(
             f"A plot shows one or two traits, not {len(traits)}; fix the others in at=."
         )
-    ax, table = axes(ax), getattr(surface, show)
+    ax = axes(ax)
     if len(traits) == 1:
-        if show == "value":
-            band(table.index, surface.estimate, ax=ax)
-        else:
-            ax.plot(table.index, table)
-        rug = np.full(len(traits[0]), 0.02)
-        ax.plot(traits[0], rug, "|", color=COLORS["grey"], transform=ax.get_xaxis_transform())
-        ylabel = "Expected fitness" if show == "value" else "Standard error"
+        _curve(ax, surface, show, traits[0])
     else:
-        ax.plot(*traits, "o", color=COLORS["grey"], markersize=2.5, alpha=0.7)
-        lines = ax.contour(
-            table.index, table.columns, table.T, levels, colors=COLORS["blue"], linewidths=1
-        )
-        ax.clabel(lines, fmt="%g", fontsize=8)
-        if not table.isna().any(axis=None):
-            ax.plot(*surface.peak.iloc[:2], "*", color=COLORS["red"], markersize=11)
-        ylabel = plain(traits[1].name)
-    ax.set(xlabel=plain(traits[0].name), ylabel=ylabel)
+        _contours(ax, surface, show, traits, levels)
+    ax.set_xlabel(plain(traits[0].name))
     return ax
+
+
+def _curve(ax: Axes, surface: Landscape, show: str, trait: pd.Series) -> None:
+    if show == "value":
+        band(surface.value.index, surface.estimate, ax=ax)
+        ax.set_ylabel("Expected fitness")
+    else:
+        ax.plot(surface.se.index, surface.se)
+        ax.set_ylabel("Standard error")
+    just_above_axis = np.full(len(trait), 0.02)
+    ax.plot(trait, just_above_axis, "|", color=COLORS["grey"], transform=ax.get_xaxis_transform())
+
+
+def _contours(
+    ax: Axes, surface: Landscape, show: str, traits: list[pd.Series], levels: Any
+) -> None:
+    table = getattr(surface, show)
+    ax.plot(*traits, "o", color=COLORS["grey"], markersize=2.5, alpha=0.7)
+    lines = ax.contour(
+        table.index, table.columns, table.T, levels, colors=COLORS["blue"], linewidths=1
+    )
+    ax.clabel(lines, fmt="%g", fontsize=8)
+    if not table.isna().any(axis=None):  # or else the peak could be in a gap
+        ax.plot(*surface.peak.iloc[:2], "*", color=COLORS["red"], markersize=11)
+    ax.set_ylabel(plain(traits[1].name))

@@ -44,6 +44,12 @@ def axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
     return plt.subplots(figsize=size)[1] if ax is None else ax
 
 
+def label_rows(ax: Axes, labels: list[str]) -> None:
+    """Name the heights 0, 1, 2 and so on, with the first at the top as in a table."""
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set_ylim(len(labels) - 0.4, -0.6)
+
+
 def plain(label: object) -> str:
     """A user's label, kept from being typeset as mathematics."""
     parts = label if isinstance(label, tuple) else (label,)

@@ -27,6 +27,30 @@ def test_every_node_has_a_place_of_its_own(graph):
     assert (abs(xy[:, None] - xy).max(axis=2) + np.eye(len(xy)) >= 1).all()
 
 
+def test_arrows_run_from_each_predecessor_to_its_node():
+    graph = ac.Graph([ac.Node("a", B), ac.Node("b", B, after="a"), ac.Node("c", B, after="a")])
+    texts = ac.plots.graph(graph).texts
+    name_at = {text.get_position(): text.get_text() for text in texts if text.get_text()}
+    arrows = [text for text in texts if not text.get_text()]
+    assert {arrow.arrowprops["arrowstyle"] for arrow in arrows} == {"-|>"}  # the head is at xy
+    drawn = {(name_at[arrow.xyann], name_at[arrow.xy]) for arrow in arrows}
+    assert drawn == {("root", "a"), ("a", "b"), ("a", "c")}
+
+
+@pytest.mark.parametrize(("options", "z"), [({}, 1.959964), ({"alpha": 0.5}, 0.674490)])
+def test_bars_and_bands_span_the_interval(options, z):
+    estimate = ac.Estimate({"a": 1.0, "b": 5.0}, np.diag([4.0, 9.0]))
+    ends = [[1 - 2 * z, 1 + 2 * z], [5 - 3 * z, 5 + 3 * z]]
+    ax = ac.plots.intervals(estimate, shift=0.25, **options)
+    bars = np.array(ax.collections[0].get_segments())
+    assert_allclose(bars[..., 0], ends, rtol=1e-5)
+    assert_allclose(bars[:, 0, 1], [0.25, 1.25])
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["a", "b"]
+    assert ax.yaxis_inverted()
+    outline = ac.plots.band([0, 1], estimate, **options).collections[0].get_paths()[0].vertices
+    assert_allclose([np.unique(outline[outline[:, 0] == x, 1]) for x in (0, 1)], ends, rtol=1e-5)
+
+
 def test_names_stay_text():
     assert ac.Graph([ac.Node(ODD, B)])._repr_png_().startswith(b"\x89PNG")
     ax = ac.plots.intervals(ac.Estimate({ODD: 1.0}, [[1]]))
