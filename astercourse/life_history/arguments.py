@@ -19,7 +19,9 @@ def as_vector(value: Any, labels: pd.Index, name: str) -> np.ndarray:
         value = pd.Series(value)
     if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
         if not value.index.is_unique:
-            raise DataError(f"{name} needs one value for each of {listing(labels)}, but has several.")
+            raise DataError(
+                f"{name} needs one value for each of {listing(labels)}, but has several."
+            )
         missing = labels.difference(value.index)
         extra = value.index.difference(labels)
         if len(missing) or len(extra):
@@ -28,7 +30,9 @@ def as_vector(value: Any, labels: pd.Index, name: str) -> np.ndarray:
         value = value.reindex(labels)
     array = np.atleast_1d(np.asarray(value, float))
     if array.shape != (len(labels),):
-        raise DataError(f"{name} needs {len(labels):,} values ({listing(labels)}), got {array.size:,}.")
+        raise DataError(
+            f"{name} needs {len(labels):,} values ({listing(labels)}), got {array.size:,}."
+        )
     if not np.isfinite(array).all():
         raise DataError(f"{name} is not finite at {listing(labels[~np.isfinite(array)])}.")
     return array

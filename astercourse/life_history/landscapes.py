@@ -151,7 +151,9 @@ def _axis(observed: pd.Series, values: Any) -> np.ndarray:
     if is_count and observed.dtype != "category":
         return np.linspace(observed.min(), observed.max(), values)
     if np.ndim(values) != 1:
-        raise DataError(f"Give {observed.name!r} a list of values or a number of points, or use at=.")
+        raise DataError(
+            f"Give {observed.name!r} a list of values or a number of points, or use at=."
+        )
     return np.unique(values)
 
 

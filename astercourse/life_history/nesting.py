@@ -24,7 +24,9 @@ def score_statistic(small: AsterModel, solution: Solution, big: AsterModel) -> t
     matrix = _columns_in_limit(small, solution, big)
     df = len(matrix) - len(solution.rank.keep)
     if not df:
-        raise DataError(f"{big.formula!r} adds nothing to {small.formula!r} that these data can test.")
+        raise DataError(
+            f"{big.formula!r} adds nothing to {small.formula!r} that these data can test."
+        )
     residuals = solution.likelihood.observed_minus_expected(solution.newton.point.sweep)
     score = matrix.reshape(len(matrix), -1) @ residuals.ravel()
     standardized = solve_triangular(solution.information_factor(matrix), score, transposed=True)
@@ -73,7 +75,9 @@ def _embedding(small: AsterModel, big: AsterModel) -> tuple[np.ndarray, np.ndarr
     same = np.isclose(inner.origin, origin, rtol=SAME_ORIGIN, atol=SAME_ORIGIN)
     shift = np.where(same, 0, inner.origin - origin)
     # One QR regresses them all on the bigger model: its lower right corner holds the residuals.
-    factor = replace(inner, matrix=np.concatenate([matrix, inner.matrix, shift[None]])).matrix_factor
+    factor = replace(
+        inner, matrix=np.concatenate([matrix, inner.matrix, shift[None]])
+    ).matrix_factor
     width = len(matrix)
     residual_lengths = np.linalg.norm(factor[width:, width:], axis=0)
     outside = residual_lengths > OUTSIDE * np.linalg.norm(factor[:, width:], axis=0)

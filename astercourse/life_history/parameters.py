@@ -18,7 +18,15 @@ from astercourse.errors import DataError, check_choice, listing
 from astercourse.inference import Estimate
 from astercourse.life_history.arguments import as_vector, check_theta
 from astercourse.life_history.data import AsterData, Layout
-from astercourse.life_history.engine import CHAIN, Sweep, expected_sizes, match_statistic, solve_triangular, sweep_from, xi_to_mu
+from astercourse.life_history.engine import (
+    CHAIN,
+    Sweep,
+    expected_sizes,
+    match_statistic,
+    solve_triangular,
+    sweep_from,
+    xi_to_mu,
+)
 from astercourse.life_history.fit import AsterFit
 from astercourse.life_history.graph import ROOT, Graph, Node
 from astercourse.life_history.model import AsterModel
@@ -166,7 +174,9 @@ def _follow_arrow(
         case _, "beta":
             return _eta_to_beta(model, value, tangent)
         case "mu", "tau":
-            return predictor.flat @ value.ravel(), tangent.reshape(-1, value.size) @ predictor.flat.T
+            return predictor.flat @ value.ravel(), tangent.reshape(
+                -1, value.size
+            ) @ predictor.flat.T
         case "mu", "xi":  # by the quotient rule
             sizes = _mean_sizes(layout, value)
             sizes_tangent = np.where(graph.pred[:, None] == ROOT, 0, tangent[:, graph.pred])

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import astercourse as ac
-from astercourse.life_history.engine import existence
+from astercourse.life_history.engine import recession
 
 FRAME = ac.datasets.load_simulated_plants()
 RIDGE = FRAME["site"] == "ridge"
@@ -63,7 +63,7 @@ def test_each_bound(change, cause):
     assert_allclose(
         fit.total("alive", by="site").se, np.sqrt(200 * observed.var(ddof=0)["alive"]), atol=1e-8
     )
-    far = np.nan_to_num(fit._solution.beta) + 40 * fit.recession[0]
+    far = np.nan_to_num(fit.solution.beta) + 40 * fit.recession[0]
     assert fit.model.loglik(far) == pytest.approx(-fit.deviance / 2, abs=1e-8)
 
 
@@ -116,7 +116,7 @@ def test_tests_within_a_limiting_model():
 
 
 def test_an_ordinary_fit_runs_no_programme(monkeypatch):
-    monkeypatch.setattr(existence, "_programme", None)
+    monkeypatch.setattr(recession, "_linear_programme", None)
     assert ac.aster("resp ~ varb * site + fit:height", plants()).mle_exists
 
 
@@ -180,7 +180,7 @@ def test_a_truncated_count_at_its_least_value(family):
     )
     graph = ac.Graph([ac.Node("alive", B), ac.Node("y", family, "alive", fit=1)])
     fit = limiting("resp ~ varb * g", frame, graph, "y is equal to 2 times alive")
-    far = fit._solution.beta + 30 * fit.recession[0]
+    far = fit.solution.beta + 30 * fit.recession[0]
     assert fit.deviance == pytest.approx(-2 * fit.model.loglik(far), abs=1e-8)
     others = ac.aster("resp ~ varb", ac.AsterData.from_wide(frame[5:], graph))
     assert fit.llf == pytest.approx(others.llf + 4 * np.log(0.8) + np.log(0.2))

@@ -236,7 +236,7 @@ def test_the_embedded_plants_recover_their_truth():
 def test_pooling_like_individuals_changes_nothing(kind, monkeypatch):
     data = simulated(EVERY_GROUP, 300, 8, root=3)
     pooled = ac.aster("resp ~ varb + fit:f", data, kind)
-    assert pooled._solution.likelihood.pooled().y.shape[1] < 40
+    assert pooled.solution.likelihood.pooled().y.shape[1] < 40
     monkeypatch.setattr(Likelihood, "pooled", lambda self: self)
     apart = ac.aster("resp ~ varb + fit:f", data, kind)
     assert_allclose(pooled.estimate.to_frame(), apart.estimate.to_frame(), rtol=1e-8)

@@ -65,7 +65,7 @@ def test_against_sympy(graph, kind):
         - y[node.after] * symbolic.cumulant(node.family, [theta[k] for k in node.names])
         for node in graph.nodes
     )
-    alone = fit.model._on(ac.AsterData.from_wide(wide.loc[[who]], graph))
+    alone = fit.model.with_data(ac.AsterData.from_wide(wide.loc[[who]], graph))
     beta = fit.params * 0.98
     assert alone.loglik(beta) == pytest.approx(at(loglik, beta))
     assert_allclose(

@@ -1,8 +1,8 @@
 """A user's table, checked and laid out on a graph as arrays of nodes by individuals.
 
-``aster_data`` has ``AsterData``, which is a ``layout`` (who has which nodes, with what ``columns`` of
-covariates) and its responses. ``reading`` makes a layout from a wide or a long table, ``responses``
-checks the values against the graph, and ``newdata`` lays out individuals to predict for.
+``aster_data`` has ``AsterData``: responses, and a ``layout`` of who has which nodes and ``columns``
+of covariates. ``reading`` makes a layout from a wide or a long table, ``responses`` checks the
+values against the graph, and ``newdata`` lays out individuals to predict for.
 """
 
 from astercourse.life_history.data.aster_data import AsterData

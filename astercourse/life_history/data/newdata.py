@@ -59,7 +59,9 @@ def _read(fitted: Layout, frame: pd.DataFrame) -> Layout:
         root = None
     if varb is not None:
         if id is None:
-            raise DataError(f"newdata has a column of nodes, {varb!r}, so it needs one called 'id'.")
+            raise DataError(
+                f"newdata has a column of nodes, {varb!r}, so it needs one called 'id'."
+            )
         return long_layout(frame, fitted.graph, id, varb, root)
 
     facts = [name for name, column in fitted.columns.items() if column.of_nodes and name in frame]

@@ -58,7 +58,9 @@ def wide_layout(frame: pd.DataFrame, graph: Graph, id: Hashable, root: Any) -> L
     return Layout(graph, ids.rename("id"), roots, present, columns, (nodes, individuals), roles)
 
 
-def long_layout(frame: pd.DataFrame, graph: Graph, id: Hashable, varb: Hashable, root: Any) -> Layout:
+def long_layout(
+    frame: pd.DataFrame, graph: Graph, id: Hashable, varb: Hashable, root: Any
+) -> Layout:
     """From a table of covariates with a row for each individual and node."""
     _check_no_blanks(pd.Index(frame[id]), id)
     _check_no_blanks(pd.Index(frame[varb]), varb)
@@ -143,7 +145,9 @@ def _check_no_blanks(labels: pd.Index, column: Hashable) -> None:
     """Refuse a blank among the labels of individuals or nodes."""
     if labels.hasnans:
         rows = listing(np.flatnonzero(labels.isna()) + 1)
-        raise DataError(f"Column {column!r} is blank in row(s) {rows}, counting from 1; fill it in.")
+        raise DataError(
+            f"Column {column!r} is blank in row(s) {rows}, counting from 1; fill it in."
+        )
 
 
 def _read_roots(frame: pd.DataFrame, root: Any) -> np.ndarray:
@@ -152,13 +156,17 @@ def _read_roots(frame: pd.DataFrame, root: Any) -> np.ndarray:
         root = "root" if "root" in frame else 1
     values = frame[find_column(frame, root)] if isinstance(root, str) else root
     if isinstance(values, pd.Series) and not values.index.equals(frame.index):
-        raise DataError("root's labels are not the table's, in order. Make it a column of the table.")
+        raise DataError(
+            "root's labels are not the table's, in order. Make it a column of the table."
+        )
     if np.ndim(values) and len(values) != len(frame):
         raise DataError(f"root has {len(values)} values, but the table has {len(frame)} rows.")
     return as_numbers(np.broadcast_to(values, len(frame)))
 
 
-def _checked_roots(graph: Graph, ids: pd.Index, root: np.ndarray, present: np.ndarray) -> np.ndarray:
+def _checked_roots(
+    graph: Graph, ids: pd.Index, root: np.ndarray, present: np.ndarray
+) -> np.ndarray:
     """The roots at the nodes that follow them, and 0 elsewhere."""
     root = np.where(present & (graph.pred == ROOT)[:, None], root, 0)
     problems = []

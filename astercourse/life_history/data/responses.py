@@ -49,7 +49,12 @@ def checked_responses(layout: Layout, cells: list[pd.Series]) -> np.ndarray:
 
 
 def _faults(
-    graph: Graph, group: Group, y: np.ndarray, blank: np.ndarray, size: np.ndarray, present: np.ndarray
+    graph: Graph,
+    group: Group,
+    y: np.ndarray,
+    blank: np.ndarray,
+    size: np.ndarray,
+    present: np.ndarray,
 ) -> Iterator[tuple[np.ndarray, str]]:
     """Each rule's offenders and its message, with the plainest explanation first."""
     family = group.family
@@ -79,7 +84,7 @@ def _faults(
 
 
 def data_error(problems: list[Problem]) -> DataError:
-    """One error for many problems, each with an individual for its row and a node for its column."""
+    """One error for many problems, whose rows are individuals and whose columns are nodes."""
     lines = []
     for individual, node, value, reason in problems:
         shown = f" = {value}" if value else ""

@@ -51,7 +51,7 @@ class Likelihood(Objective[AsterPoint]):
         return self.predictor.information_factor(point.sweep, self.score_sizes(point.sweep))
 
     def damping_factor(self) -> np.ndarray:
-        """Measure a step by how far it moves the linear predictor, which no change of units alters."""
+        """Measure a step by how far it moves the linear predictor, whatever the units."""
         return self.predictor.matrix_factor
 
     @cached_property

@@ -59,7 +59,7 @@ class Limit:
     at_bound: np.ndarray
 
     def apply(self, predictor: Predictor) -> Predictor:
-        """The limiting model. Where that choice matters the origin is NaN, and so is what follows."""
+        """The limiting model, with NaN for the origin wherever that choice matters."""
         fixed = self._fixed_by_every_choice(predictor)
         undetermined = self._undetermined(replace(predictor, fixed=fixed))
         if not predictor.conditional and predictor is not self.fitted:

@@ -60,7 +60,7 @@ class NewtonResult(Generic[PointT]):
 def maximise(
     objective: Objective[PointT], start: PointT, information_factor: np.ndarray | None = None
 ) -> NewtonResult[PointT]:
-    """Climb from a valid point. Information from a like problem, if given, guides the first step."""
+    """Climb from a valid point. Any information from a like problem guides the first step."""
     point, last_step, factor = climb(objective, start, TOLERANCE, information_factor)
     if last_step is None:
         return NewtonResult(point, False, factor)
@@ -131,14 +131,20 @@ def _line_search(
 
 
 def _damped_search(
-    objective: Objective[PointT], point: PointT, score: np.ndarray, factor: np.ndarray, damping: float
+    objective: Objective[PointT],
+    point: PointT,
+    score: np.ndarray,
+    factor: np.ndarray,
+    damping: float,
 ) -> tuple[PointT | None, Step, float]:
     """Levenberg and Marquardt's remedy: add to the information until a step rises.
 
     Returns the higher point (None if there is none), its step, and the damping to try next time.
     """
     while True:
-        step = newton_step(_factor_of_sum(factor, np.sqrt(damping) * objective.damping_factor()), score)
+        step = newton_step(
+            _factor_of_sum(factor, np.sqrt(damping) * objective.damping_factor()), score
+        )
         higher = _line_search(objective, point, step, DAMPED_LENGTHS)
         if higher is not None:
             return higher, step, max(damping / DAMPING_DOWN, LEAST_DAMPING)

@@ -42,9 +42,10 @@ def starting_point(likelihood: Likelihood) -> AsterPoint:
         theta *= STRETCH
     # The last invalid node is the cause: it spoils those before it.
     j = np.flatnonzero(~np.isfinite(zero.sweep.cumulant).all(axis=1)).max(initial=0)
+    rule = graph.group_of[j].family.theta_rule
     raise DataError(
         f"No coefficients were found that are valid at node {graph.names[j]!r}, where theta must "
-        f"{graph.group_of[j].family.theta_rule}. Add varb to the formula, or use the default origin."
+        f"{rule}. Add varb to the formula, or use the default origin."
     )
 
 

@@ -1,4 +1,4 @@
-"""The variables of a formula, such as ``site`` or ``log(height)``, and their values in some data."""
+"""The variables of a formula, such as ``site`` or ``log(height)``, and their values."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ class Variable:
         return [Column.of(part).placed(layout.order, layout.present) for part in parts]
 
     def _look_up(self, layout: Layout) -> tuple[dict[str, Any], dict[str, Column]]:
-        """The functions and the columns, by identifier. A name that is both is a column unless called."""
+        """Its functions and columns. A name that is both means the column, unless it is called."""
         functions = {}
         columns = {}
         for identifier, name in self.names:
@@ -56,7 +56,9 @@ class Variable:
             if function is not None and (called or name not in layout.columns):
                 functions[identifier] = function
             elif called and name not in layout.columns:
-                hint = "To centre x, write center(x)." if "mean" in name else suggest(name, FUNCTIONS)
+                hint = (
+                    "To centre x, write center(x)." if "mean" in name else suggest(name, FUNCTIONS)
+                )
                 raise DataError(f"The formula has no function {name!r}. {hint}")
             else:
                 columns[identifier] = layout.column(name)

@@ -5,7 +5,12 @@ then the families themselves: ``families``, ``truncated`` and ``dependence_group
 """
 
 from astercourse.life_history.graph.dependence_groups import Multinomial, NormalLocationScale
-from astercourse.life_history.graph.families import Bernoulli, NegativeBinomial, NormalLocation, Poisson
+from astercourse.life_history.graph.families import (
+    Bernoulli,
+    NegativeBinomial,
+    NormalLocation,
+    Poisson,
+)
 from astercourse.life_history.graph.family import Family, Moments
 from astercourse.life_history.graph.graph import ROOT, Graph, Group, Node
 from astercourse.life_history.graph.truncated import TruncatedNegativeBinomial, TruncatedPoisson

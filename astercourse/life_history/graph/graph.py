@@ -242,7 +242,7 @@ class Graph:
             raise DataError(f"The graph has no node {name!r}. {suggest(name, self.names)}")
         return self._rows[fold(name)]
 
-    def names_at(self, mask: np.ndarray) -> list[str]:
+    def names_at(self, mask: Any) -> list[str]:
         """The names of the rows that a mask picks.
 
         :meta private:
