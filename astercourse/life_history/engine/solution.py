@@ -64,10 +64,12 @@ def _maximise(
 
 def _check_variances(likelihood: Likelihood, sweep: Sweep) -> None:
     """A fitted variance can shrink to 0, and then there is not even a limiting model."""
-    for rows, _ in sweep.variance_factors:
+    for rows, _, family in sweep.graph.groups:
+        if family.n_nodes == 1:  # its variance is a function of its mean
+            continue
         j = rows.start
         observed = np.isnan(likelihood.predictor.fixed[j]) & (likelihood.sizes[j] > 0)
-        if sweep.graph.group_of[j].family.variance_collapses(sweep.theta[rows][:, observed]):
+        if family.variance_collapses(sweep.theta[rows][:, observed]):
             raise DataError(
                 f"The fitted variance of {sweep.graph.names[j]!r} collapses to 0, so the "
                 "likelihood has no maximum. Give it fewer parameters, so that no measurement "
