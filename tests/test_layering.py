@@ -1,4 +1,4 @@
-"""How the library's modules may use each other. Each rule is also shown to catch a planted fault."""
+"""How the library's modules may use each other. Each rule is shown to catch a planted fault."""
 
 import ast
 import graphlib
@@ -162,13 +162,14 @@ def only_declared_packages_are_imported(library):
     for module in library.trees:
         for name, inside in library.imported_names(module):
             top = name.split(".")[0]
+            if top in sys.stdlib_module_names or top == "astercourse":
+                continue
+            is_declared = declared & set(map(canonicalize_name, providers.get(top, [])))
+            is_optional = top in OWNERS and inside
             if top in OWNERS and library.part(module) not in OWNERS[top]:
                 yield f"{module} has no business with {top}"
-            elif top in sys.stdlib_module_names or top == "astercourse":
-                continue
-            elif not declared & set(map(canonicalize_name, providers.get(top, []))):
-                if not (top in OWNERS and inside):
-                    yield f"{module} imports {top}, which a plain install lacks"
+            elif not (is_declared or is_optional):
+                yield f"{module} imports {top}, which a plain install lacks"
 
 
 def each_line_has_one_thought(library):

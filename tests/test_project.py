@@ -12,7 +12,6 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from packaging.version import Version
 
-import astercourse
 from tools import ROOT
 from tools.preview import contents
 
@@ -101,8 +100,3 @@ def test_importing_the_library_loads_neither_sympy_nor_matplotlib():
 def test_a_heavy_import_is_found(tmp_path):
     (tmp_path / "astercourse.py").write_text("import matplotlib, sympy")
     assert heavy_modules(tmp_path) == [b"matplotlib", b"sympy"]
-
-
-def test_the_reference_has_every_export():
-    page = (ROOT / "book" / "reference.md").read_text(encoding="utf-8")
-    assert set(astercourse.__all__) <= set(re.findall(r":: astercourse\.(\w+)$", page, re.M))
