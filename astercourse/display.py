@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-MOST_ROWS = 60
+MOST_ROWS = 60  # as in pandas
+WIDTH = 88  # of wrapped text, to fit a notebook's cell
+LARGEST_IN_FULL = 1e9  # beyond this, an exponent is easier to read than the digits
 
 
 def number(value: Any, digits: int = 4) -> str:
@@ -25,8 +27,8 @@ def number(value: Any, digits: int = 4) -> str:
         return "–" if value is None or value is pd.NA else str(value)
     if np.isnan(value):
         return "–"
-    if value == 0 or 10 ** (digits - 1) <= abs(float(value)) < 1e9:
-        return f"{value + 0.0:.0f}"
+    if value == 0 or 10 ** (digits - 1) <= abs(float(value)) < LARGEST_IN_FULL:
+        return f"{value + 0.0:.0f}"  # adding 0 turns -0 into 0
     return f"{value:#.{digits}g}".rstrip(".")
 
 
@@ -42,12 +44,12 @@ class Report:
 
     def __repr__(self) -> str:
         lines = [self.title] if self.title else []
-        lines += [textwrap.fill(line, 88) for line in self.health]
+        lines += [textwrap.fill(line, WIDTH) for line in self.health]
         lines += [f"{name}: {number(value)}" for name, value in self.facts.items()]
         if self.table is not None:
             with pd.option_context("display.max_colwidth", None):
                 lines += ["", _cells(self.table).to_string(), ""]
-        lines += [textwrap.fill(note, 88) for note in self._footnotes()]
+        lines += [textwrap.fill(note, WIDTH) for note in self._footnotes()]
         return "\n".join(lines).strip("\n")
 
     def _repr_html_(self) -> str:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from astercourse.errors import DataError, listing
-from astercourse.inference.custom import LeastSquaresFit, least_squares
-from astercourse.inference.custom.model import Starts, numbers, read_columns, require
+from astercourse.frames import finite_numbers, read_columns, require
+from astercourse.inference.custom import LeastSquaresFit, Starts, least_squares
 
 KERNEL = ("k", "mu_d", "sigma_d")
 
@@ -74,7 +74,7 @@ class Dispersal:
             raise DataError(f"Covariates need distinct names, other than {listing(KERNEL)}.")
         columns, cases = read_columns(data, [abundance, position, time, *keys, *names])
         n, x, t, *rest = (
-            numbers(columns[c], c, cases) for c in [abundance, position, time, *names]
+            finite_numbers(columns[c], c, cases) for c in [abundance, position, time, *names]
         )
         require(n >= 0, cases, f"{abundance!r} cannot be negative.")
         rows = _layout(pd.DataFrame({key: columns[key] for key in keys}), t, cases)

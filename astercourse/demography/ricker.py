@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from astercourse.errors import DataError, check_choice
-from astercourse.inference.custom.likelihood import LikelihoodFit, maximum_likelihood
-from astercourse.inference.custom.model import Starts, Table, numbers, read_columns, require
+from astercourse.frames import Table, finite_numbers, read_columns, require
+from astercourse.inference.custom import LikelihoodFit, Starts, maximum_likelihood
 
 NOISES = ("environmental", "demographic", "poisson")
 
@@ -40,7 +40,7 @@ class Ricker:
     ) -> None:
         check_choice("noise", noise, NOISES)
         columns, cases = read_columns(data, [before, after])
-        n, y = (numbers(columns[name], name, cases) for name in (before, after))
+        n, y = (finite_numbers(columns[name], name, cases) for name in (before, after))
         require(n > 0, cases, f"{before!r} must be above 0: an empty population shows no growth.")
         require((y >= 0) & (y % 1 == 0), cases, f"{after!r} must hold counts: 0, 1, 2 and so on.")
         if np.ptp(n) == 0:

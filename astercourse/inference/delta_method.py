@@ -12,6 +12,13 @@ from astercourse.errors import DataError, listing, suggest
 from astercourse.inference.derivatives import first_differences
 from astercourse.inference.estimate import Estimate, labelled
 
+# A numeric derivative is refused if its error moves the result by more than this share of what
+# one standard error of the inputs does, plus the rounding in the result.
+DERIVATIVE_TOLERANCE = 0.01
+ROUNDING = 1e-9
+FILLERS = (0.3, 0.7)  # stand-ins for an unknown value: any two inside most functions' domains
+DIGITS = 40  # for SymPy, so that cancellation leaves a float's 16
+
 
 def delta(
     g: Any,
@@ -55,18 +62,19 @@ def delta(
             value, derivative = _symbolic(g, estimate)
         else:
             raise TypeError("jacobian= goes with a Python function; SymPy finds its own.")
-    values, index, _ = labelled(value, names)
+    values, labels, _ = labelled(value, names)
     # A value known exactly adds no variance, even where the derivative is infinite.
     derivative[~np.isfinite(derivative) & (np.atleast_1d(estimate.se) == 0)] = 0
+    # A result that uses an unknown value is unknown too, which is no fault of the function's.
     unknown = (derivative[:, np.isnan(estimate.parts.values)] != 0).any(axis=1)
     broken = ~unknown & ~(np.isfinite(values) & np.isfinite(derivative).all(axis=1))
     if broken.any():
         raise DataError(
             f"The function has no finite value or no derivative at the estimate, for "
-            f"{listing(index[broken])}. The delta method needs a function that is smooth there."
+            f"{listing(labels[broken])}. The delta method needs a function that is smooth there."
         )
     derivative[unknown] = np.nan
-    return estimate.chain_rule(value, derivative, index)
+    return estimate.chain_rule(value, derivative, labels)
 
 
 class _Point(pd.Series):
@@ -83,33 +91,35 @@ class _Point(pd.Series):
 
 
 def _numeric(g: Any, jacobian: Any, estimate: Estimate) -> tuple[Any, np.ndarray]:
-    x, se = estimate.parts.values, np.atleast_1d(estimate.se)
+    """The value and the Jacobian of a Python function."""
+    x = estimate.parts.values
+    se = np.atleast_1d(estimate.se)
 
-    def argument(at: Any, values: Any) -> Any:
-        point = x.copy()
-        point[at] = values
+    def argument(point: np.ndarray) -> Any:
         return point[0] if estimate.parts.scalar else _Point(point, estimate.parts.labels)
 
-    def moved(at: np.ndarray, values: Any) -> np.ndarray:
-        result = g(argument(at, values))
+    def g_with(inputs: np.ndarray, replacements: Any) -> np.ndarray:
+        point = x.copy()
+        point[inputs] = replacements
+        result = g(argument(point))
         return np.array(list(result.values()) if isinstance(result, Mapping) else result, float)
 
-    value = g(argument([], []))
-    values = labelled(value)[0]
+    value = g(argument(x.copy()))
+    values = labelled(value).values
     derivative = np.zeros((len(values), len(x)))
     unknown = np.isnan(x)
     free = ~unknown & (se != 0)  # one known exactly may sit at the edge of the domain
     if jacobian is not None:
-        derivative = _given(jacobian(argument([], [])), estimate, derivative.shape)
+        derivative = _given(jacobian(argument(x.copy())), estimate, derivative.shape)
     elif free.any():
-        found = first_differences(lambda v: moved(free, v), x[free], np.fmax(abs(x), se)[free])
-        derivative[:, free] = found.value
-        noise = 1e-9 * (1 + abs(values))
-        derivative[found.error @ se[free] > found.signal @ se[free] / 100 + noise] = np.nan
+        slopes = first_differences(lambda v: g_with(free, v), x[free], np.fmax(abs(x), se)[free])
+        derivative[:, free] = slopes.value
+        allowed = DERIVATIVE_TOLERANCE * (slopes.signal @ se[free]) + ROUNDING * (1 + abs(values))
+        derivative[slopes.error @ se[free] > allowed] = np.nan
     if unknown.any():
         # pandas skips NaN in sums, so see which outputs change when the gaps are filled.
-        used = (moved(unknown, 0.3).ravel() != values) | (moved(unknown, 0.7).ravel() != values)
-        derivative[:, unknown] = used[:, None]
+        changed = [g_with(unknown, filler).ravel() != values for filler in FILLERS]
+        derivative[:, unknown] = np.any(changed, axis=0)[:, None]
     return value, derivative
 
 
@@ -131,17 +141,20 @@ def _given(derivative: Any, estimate: Estimate, shape: tuple[int, ...]) -> np.nd
 
 
 def _symbolic(g: Any, estimate: Estimate) -> tuple[Any, np.ndarray]:
+    """The value and the Jacobian of SymPy expressions."""
     import sympy
 
     several = isinstance(g, list | tuple | np.ndarray | Mapping | sympy.MatrixBase)
-    parts = list(g.values() if isinstance(g, Mapping) else g) if several else [g]
-    if not all(isinstance(part, sympy.Expr | int | float) for part in parts):
+    entries = [g]
+    if several:
+        entries = list(g.values() if isinstance(g, Mapping) else g)
+    if not all(isinstance(entry, sympy.Expr | int | float) for entry in entries):
         raise TypeError(f"g must be a Python function or SymPy expressions, got {g!r}.")
-    expressions = sympy.Matrix(parts)
+    expressions = sympy.Matrix(entries)
     symbols = sorted(expressions.free_symbols, key=str)
     labels = [str(label) for label in estimate.parts.labels]
     if estimate.parts.scalar and len(symbols) == 1:
-        labels = [str(symbols[0])]
+        labels = [str(symbols[0])]  # there is no doubt what it stands for
     for name in map(str, symbols):
         if name not in labels:
             raise DataError(
@@ -149,9 +162,11 @@ def _symbolic(g: Any, estimate: Estimate) -> tuple[Any, np.ndarray]:
             )
         if labels.count(name) > 1:
             raise DataError(f"Several values are labelled {name!r}. Use .rename(...) first.")
+    # SymPy's symbols are complex by default, and then abs() has no derivative.
     reals = [sympy.Dummy(real=True) for _ in labels]
     expressions = expressions.xreplace({s: reals[labels.index(str(s))] for s in symbols})
-    point = {real: sympy.Float(x, 40) for real, x in zip(reals, estimate.parts.values, strict=True)}
+    precise = [sympy.Float(x, DIGITS) for x in estimate.parts.values]
+    point = dict(zip(reals, precise, strict=True))
 
     def evaluate(column: Any) -> np.ndarray:
         numbers = [entry.xreplace(point).evalf() for entry in column]

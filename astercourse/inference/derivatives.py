@@ -16,8 +16,17 @@ from numpy.typing import ArrayLike
 
 Function = Callable[[np.ndarray], Any]
 
-# Errors, as shares of the change in the function, that end the search and that can be trusted.
-SETTLED, USABLE = 1e-9, 1e-4
+# Errors, as shares of the change in the function.
+SETTLED = 1e-9  # near the best that differences can do, so the search ends
+USABLE = 1e-4  # small enough for a standard error
+
+# Steps are powers of 2, which add without rounding.
+FIRST_STEP = 2**-6  # as a share of an input's size
+STEP_RATIO = 16.0  # from one trial to the next
+MOST_SHORTENINGS = 11  # after these, a step is lost in the rounding of the input
+LONG_STEPS = 2.0 ** np.array([-26, -16, -6, 4, 14])  # for an input that is tiny by accident
+NO_SIZE = 1e-100  # an input this small is as good as 0, and says nothing of its scale
+INNER_ROUNDING = 1e-12  # a misfit this small is rounding inside f, as in log(1 + x), not a bend
 
 
 class Difference(NamedTuple):
@@ -33,62 +42,82 @@ class Difference(NamedTuple):
         return self.error < share * self.signal
 
 
+def central_differences(f: Callable, x: np.ndarray, basis: np.ndarray, step: float) -> np.ndarray:
+    """The textbook formula along each column of ``basis``, for callers that know a good step."""
+    changes = [f(x + step * direction) - f(x - step * direction) for direction in basis.T]
+    return np.array(changes).T / (2 * step)
+
+
 @np.errstate(all="ignore")
 def first_differences(
-    f: Function, x: ArrayLike, scale: ArrayLike | None = None, reach: float = 2**-6
+    f: Function, x: ArrayLike, scale: ArrayLike | None = None, reach: float = FIRST_STEP
 ) -> Difference:
-    """The Jacobian with its errors. An output that a step of ``reach`` does not move is flat."""
+    """The Jacobian of ``f`` at ``x`` with its errors: a row per output and a column per input.
+
+    ``scale`` is a guess at the distance over which each input matters; by default, its own size.
+    An output that a step of ``reach`` does not move is flat. Outside its domain ``f`` may return
+    NaN or raise ValueError. On the very edge the derivative is one-sided, and NaN if not finite.
+
+    >>> first_differences(lambda x: [x[0] * x[1], np.log(x[0])], [1e-6, 2.0]).value.round(3)
+    array([[2.e+00, 0.e+00],
+           [1.e+06, 0.e+00]])
+    """
     point, centre, steps = _start(f, x, scale)
     columns = []
     for axis, step in zip(np.eye(len(point)), steps, strict=True):
         change = _change(f, point, centre, axis)
-        found = _search(change, centre, step, order=1, reach=reach)
+        best = _search(change, centre, step, order=1, reach=reach)
         for side in (1, -1):
-            wanting = ~found.within(USABLE) & np.isnan(change(-side * step)) & np.isfinite(centre)
-            if wanting.any():
-                edge = _search(change, centre, step, order=1, side=side, reach=reach)
-                found = _choose(wanting & edge.within(USABLE), edge, found)
-        columns.append(found)
+            at_edge = ~best.within(USABLE) & np.isnan(change(-side * step)) & np.isfinite(centre)
+            if at_edge.any():
+                one_sided = _search(change, centre, step, order=1, side=side, reach=reach)
+                best = _choose(at_edge & one_sided.within(USABLE), one_sided, best)
+        columns.append(best)
     return Difference(*np.stack(columns, axis=-1))
 
 
 @np.errstate(all="ignore")
 def second_differences(f: Function, x: ArrayLike, scale: ArrayLike | None = None) -> Difference:
-    """The Hessian with its errors, from the curvature along each axis and each diagonal."""
+    """The Hessian with its errors. It is NaN where ``f`` is not defined on both sides of ``x``."""
     point, centre, steps = _start(f, x, scale)
     if centre.size != 1:
         raise ValueError(f"A Hessian needs a function with one value, got {centre.size} values.")
     axes = np.eye(len(point))
-    found = Difference(*np.zeros((4, *axes.shape)))
+    hessian = Difference(*np.zeros((4, *axes.shape)))
     for i, axis in enumerate(axes):
         along = _search(_change(f, point, centre, axis), centre, steps[i], order=2)
-        for matrix, entry in zip(found, along, strict=True):
+        for matrix, entry in zip(hessian, along, strict=True):
             matrix[i, i] = entry[0]
-    curved = found.within(USABLE).diagonal()
-    steps = np.where(curved, found.step.diagonal(), np.maximum(steps, 2**-6))
+    curved = hessian.within(USABLE).diagonal()
+    steps = np.where(curved, hessian.step.diagonal(), np.maximum(steps, FIRST_STEP))
+
     # An axis without curvature here may show its scale once the others have moved.
     for i in np.flatnonzero(~curved).tolist():
         aside = steps * (1 - axes[i])
         there = centre + _change(f, point, centre, aside)(1.0)
         along = _search(_change(f, point + aside, there, axes[i]), there, steps[i], order=2)
-        steps[i] = along.step[0] if along.within(USABLE)[0] else steps[i]
+        if along.within(USABLE)[0]:
+            steps[i] = along.step[0]
+
+    # Along axis i plus r times axis j, the curvature is H[i, i] + 2 r H[i, j] + r² H[j, j].
     for i, j in itertools.combinations(range(len(point)), 2):
-        ratio = steps[j] / steps[i]
-        change = _change(f, point, centre, axes[i] + ratio * axes[j])
+        r = steps[j] / steps[i]
+        change = _change(f, point, centre, axes[i] + r * axes[j])
         along = _search(change, centre, steps[i], order=2)
-        for matrix, entry, sign in zip(found[:3], along[:3], (-1, 1, 1), strict=True):
-            straight = matrix[i, i] + ratio**2 * matrix[j, j]
-            matrix[i, j] = matrix[j, i] = (entry[0] + sign * straight) / (2 * ratio)
-    return found
+        # The axes' own curvatures are subtracted, but their errors and signals add.
+        for matrix, entry, sign in zip(hessian[:3], along[:3], (-1, 1, 1), strict=True):
+            of_axes = matrix[i, i] + r**2 * matrix[j, j]
+            matrix[i, j] = matrix[j, i] = (entry[0] + sign * of_axes) / (2 * r)
+    return hessian
 
 
 def _start(f: Function, x: ArrayLike, scale: ArrayLike | None) -> tuple[np.ndarray, ...]:
-    """The point, the value there, and first steps: powers of 2, which add without rounding."""
+    """The point, the value there, and the first step for each input."""
     point = np.array(x, float).ravel()
     sizes = np.abs(point if scale is None else np.broadcast_to(scale, point.shape))
-    sizes = np.where((sizes > 1e-100) & (sizes < np.inf), sizes, 1.0)
+    sizes = np.where((sizes > NO_SIZE) & (sizes < np.inf), sizes, 1.0)
     centre = np.array(f(point.copy()), float).ravel()
-    return point, centre, 2 ** np.round(np.log2(sizes) - 6)
+    return point, centre, 2 ** np.round(np.log2(sizes) + np.log2(FIRST_STEP))
 
 
 def _change(f: Function, x: np.ndarray, centre: np.ndarray, direction: np.ndarray) -> Any:
@@ -112,30 +141,37 @@ def _choose(where: np.ndarray, new: Difference, old: Difference) -> Difference:
 def _search(
     change: Any, centre: np.ndarray, step: float, order: int, side: int = 0, reach: float = np.inf
 ) -> Difference:
-    """The best derivative of each output along a line, over shorter steps and then longer ones."""
-    best, active = _difference(change, centre, step, order, side)
-    for shorter in step / 16.0 ** np.arange(1, 12):
-        if not active.any():
+    """The best derivative of each output along a line, over shorter steps and then longer ones.
+
+    ``order`` is 1 for a slope and 2 for a curvature. ``side`` is 0 for a central difference.
+    """
+    best, searching = _difference(change, centre, step, order, side)
+    for shorter in step / STEP_RATIO ** np.arange(1, MOST_SHORTENINGS + 1):
+        if not searching.any():
             break
-        new, rough = _difference(change, centre, shorter, order, side)
-        had, has = best.within(USABLE), new.within(USABLE)
-        better = np.where(had == has, new.error < best.error, has) & (new.signal > 0)
-        best = _choose(active & (better | np.isnan(best.value)), new, best)
-        active &= rough & (better | ~had)
-    active = (best.step == step) & np.isfinite(best.value)
-    ordinary = 2.0 ** np.array([-26, -16, -6, 4, 14])
-    for longer in [16 * step, *ordinary[ordinary > 16 * step]]:
-        active &= ~best.within(SETTLED) & ((best.signal > 0) | (best.step < reach))
-        if not active.any():
+        new, too_long = _difference(change, centre, shorter, order, side)
+        was_usable = best.within(USABLE)
+        is_usable = new.within(USABLE)
+        better = np.where(was_usable == is_usable, new.error < best.error, is_usable)
+        better &= new.signal > 0  # a step that moves nothing has no error, and no information
+        best = _choose(searching & (better | np.isnan(best.value)), new, best)
+        searching &= too_long & (better | ~was_usable)
+
+    # Where no shorter step helped, the first may have been lost in rounding.
+    searching = (best.step == step) & np.isfinite(best.value)
+    next_step = STEP_RATIO * step
+    for longer in [next_step, *LONG_STEPS[next_step < LONG_STEPS]]:
+        searching &= ~best.within(SETTLED) & ((best.signal > 0) | (best.step < reach))
+        if not searching.any():
             break
-        new, rough = _difference(change, centre, longer, order, side)
-        had, has = best.within(USABLE), new.within(USABLE)
+        new, too_long = _difference(change, centre, longer, order, side)
+        was_usable = best.within(USABLE)
+        is_usable = new.within(USABLE)
         agrees = abs(new.value - best.value) <= 4 * best.error + USABLE * best.signal
-        better = (has & ~had) | (agrees & (new.error <= best.error))
-        best = _choose(active & better, new, best)
-        # So small a misfit is rounding inside the function, as in log(1 + x), and not a bend.
-        grainy = (longer < 2**-6) | (new.error * longer**order < 1e-12)
-        active &= ~rough | (grainy & (better | ~had))
+        better = (is_usable & ~was_usable) | (agrees & (new.error <= best.error))
+        best = _choose(searching & better, new, best)
+        maybe_rounding = (longer < FIRST_STEP) | (new.error * longer**order < INNER_ROUNDING)
+        searching &= ~too_long | (maybe_rounding & (better | ~was_usable))
     return best
 
 
@@ -152,7 +188,7 @@ def _difference(
         seen.append(change(t))
         return change(t) if order == 1 or t == 0 else (change(t) + change(-t)) / t
 
-    found = differentiate.derivative(
+    result = differentiate.derivative(
         lambda t: np.stack([line(s) for s in t[0].flat], axis=-1).reshape(t.shape),
         np.zeros(centre.shape),
         initial_step=step,
@@ -163,17 +199,20 @@ def _difference(
         preserve_shape=True,
     )
     moved = np.abs(seen).max(axis=0) / step**order
+    # SciPy's shortest step and its weights magnify rounding, by roughly 32 for each order.
     rounding = 32**order * np.finfo(float).eps * (np.abs(centre) / step**order + moved)
-    error, signal = found.error + rounding, moved
+    error = result.error + rounding
+    signal = moved
     if not side:
         # A central difference is blind to a kink or a narrow bump at x; the bend on each side
-        # is not, since for a smooth function it shrinks with the square of the step.
-        far, near = (np.abs(change(t) + change(-t)) / step**order for t in (step, step / 8))
+        # is not. An eighth of the step leaves a smooth function 1/64 of it, well under 1/16.
+        far = np.abs(change(step) + change(-step)) / step**order
+        near = np.abs(change(step / 8) + change(-step / 8)) / step**order
         error += 8**order * np.maximum(near - far / 16, 0)
         signal = moved if order == 1 else far
-    rough = ~(error <= SETTLED * moved + 8 * rounding) & np.isfinite(centre)
-    value = np.where(np.isfinite(error), found.df, np.nan)
-    return Difference(value, error, signal, np.full(centre.shape, step)), rough
+    too_long = ~(error <= SETTLED * moved + 8 * rounding) & np.isfinite(centre)
+    value = np.where(np.isfinite(error), result.df, np.nan)
+    return Difference(value, error, signal, np.full(centre.shape, step)), too_long
 
 
 # Old names

@@ -194,8 +194,8 @@ class Estimate(Printable):
     def rename(self, names: Sequence[Hashable] | pd.Index | str) -> Estimate:
         """The same estimate under new labels."""
         own = self.parts
-        values, labels, _ = labelled(own.values, names)
-        return Estimate.from_parts(values, labels, own.jacobian, own.parameters, own.scalar)
+        values, labels, scalar = labelled(own.values[0] if own.scalar else own.values, names)
+        return Estimate.from_parts(values, labels, own.jacobian, own.parameters, scalar)
 
     def sum(self) -> Estimate:
         """The sum of the values."""

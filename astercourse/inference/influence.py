@@ -11,6 +11,8 @@ from astercourse.display import Printable, Report
 from astercourse.errors import DataError, FitWarning, listing, warn
 from astercourse.inference.fit import Fit
 
+SHOWN = 5  # cases in a summary
+
 
 def case_deletion(fit: Fit, *, progress: bool = True) -> CaseDeletion:
     r"""Refit without each case in turn; for an aster fit, without each individual.
@@ -21,7 +23,7 @@ def case_deletion(fit: Fit, *, progress: bool = True) -> CaseDeletion:
 
     Examples
     --------
-    >>> from astercourse.inference.custom.squares import least_squares
+    >>> from astercourse import least_squares
     >>> data = {"y": [4.0, 5.0, 6.0, 5.0, 15.0]}
     >>> fit = least_squares(lambda mean: mean, data, response="y", start={"mean": 0})
     >>> case_deletion(fit).change["mean"].round(2).tolist()
@@ -33,23 +35,26 @@ def case_deletion(fit: Fit, *, progress: bool = True) -> CaseDeletion:
         raise TypeError(f"case_deletion needs a fitted model, got {type(fit).__name__}.")
     if not fit.converged or len(fit.cases) < 2:
         raise DataError("Case deletion needs a fit that converged, to two cases or more.")
-    cases, names = fit.cases, fit.params.index
+    cases = fit.cases
+    names = fit.params.index
     params = np.full((len(cases), len(names)), np.nan)
-    llf, llf_of_all = np.full((2, len(cases)), np.nan)
+    llf = np.full(len(cases), np.nan)
+    llf_of_all = np.full(len(cases), np.nan)
     problems = {}
     for i in tqdm(range(len(cases)), "Deleting cases", delay=5, disable=not progress):
         try:
             without = fit.without_case(i)
             if without.converged:
-                params[i], llf[i] = without.params.reindex(names), without.llf
+                params[i] = without.params.reindex(names)  # a column may have become aliased
+                llf[i] = without.llf
                 llf_of_all[i] = fit.llf_at(without)
-            said = [problem for problem in without.problems if problem not in fit.problems]
+            reasons = [problem for problem in without.problems if problem not in fit.problems]
         except (ValueError, ArithmeticError) as error:
-            said = [f"The refit failed: {error}"]
-        if not said and not np.isfinite(llf_of_all[i]):
-            said = ["The fit to the other cases cannot predict this one."]
-        if said:
-            problems[i] = " ".join(said)
+            reasons = [f"The refit failed: {error}"]
+        if not reasons and not np.isfinite(llf_of_all[i]):
+            reasons = ["The fit to the other cases cannot predict this one."]
+        if reasons:
+            problems[i] = " ".join(reasons)
     if problems:
         warn(
             f"Deleting cases {listing(cases[list(problems)])} gave a fit with problems. "
@@ -105,9 +110,10 @@ class CaseDeletion(Printable):
     def summary(self) -> Report:
         """The five most influential cases, after any whose displacement is unknown."""
         ranked = self.displacement.fillna(np.inf).round(6)  # so that like cases stay in order
-        order = np.argsort(-ranked.to_numpy(), kind="stable")[:5]
+        order = np.argsort(-ranked.to_numpy(), kind="stable")[:SHOWN]
         table = pd.concat([self.displacement, self.standardized_change], axis=1).iloc[order]
-        health = [f"Warning: without case {i}: {text}" for i, text in self.problems[:5].items()]
+        problems = self.problems[:SHOWN]
+        health = [f"Warning: without case {case}: {text}" for case, text in problems.items()]
         return Report(
             "Case deletion: the most influential cases",
             health,

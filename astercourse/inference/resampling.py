@@ -5,21 +5,33 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from astercourse.display import Printable, Report
 from astercourse.errors import DataError, FitWarning, check_choice, listing, warn
-from astercourse.inference.estimate import Estimate, check_alpha, labelled
+from astercourse.inference.estimate import Estimate, Labelled, check_alpha, labelled
 from astercourse.inference.fit import Fit, Seed
 from astercourse.inference.hypothesis import fall_in_deviance, likelihood_ratio, require_converged
 
-BATCH = 20
-OK, NO_MLE = "ok", "no MLE"
+BATCH = 20  # replicates a task: enough to repay sending the fit to a worker
+TIE = 1e-8  # counts often repeat the observed statistic, to within this relative rounding
 
-Outcome = tuple[np.ndarray, np.ndarray, str]  # values, standard errors, status
+# A replicate's status.
+OK = "ok"
+NO_MLE = "no MLE"
+HAS_PROBLEMS = "fit has problems"
+NOT_CONVERGED = "did not converge"
+FAILED = "failed"  # followed by a colon and the error
+
+
+class _Replicate(NamedTuple):
+    values: np.ndarray
+    se: np.ndarray
+    status: str
 
 
 def bootstrap(
@@ -65,9 +77,6 @@ def bootstrap(
     >>> round(result.se)  # the root of 24 is 4.9
     5
     """
-    from joblib import Parallel, delayed
-    from tqdm import tqdm
-
     if not isinstance(fit, Fit):
         raise DataError(f"bootstrap needs a fitted model, got {type(fit).__name__}.")
     if not (isinstance(replicates, int | np.integer) and replicates > 1):
@@ -81,73 +90,89 @@ def bootstrap(
     fits = [fit] if against is None else [fit, against]
     for each in fits:
         require_converged(each)
-    statistic = statistic or _parameters
     if against is not None:
         likelihood_ratio(fit, against)  # refuses models that are not nested
         statistic = fall_in_deviance
+    elif statistic is None:
+        statistic = attrgetter("estimate")
     observed = statistic(*fits)
-    index = _parts(observed)[1]
-    simulate = partial(fit.simulate, **({} if newdata is None else {"newdata": newdata}))
+    labels = _labelled(observed).labels
+    simulate: Any = fit.simulate
+    if newdata is not None:
+        simulate = partial(simulate, newdata=newdata)
     simulate(rng=0)  # a fit that cannot be simulated says so here, and not once a replicate
 
     seed = np.random.default_rng(rng).integers(2**63, size=2).tolist()
-    run = delayed(partial(_batch, fits, simulate, statistic, index, seed))
-    batches = (run(range(k, min(k + BATCH, replicates))) for k in range(0, replicates, BATCH))
-    outcomes: list[Outcome] = []
-    with tqdm(total=replicates, desc="Bootstrap", delay=5, disable=not progress) as bar:
-        for done in Parallel(n_jobs, return_as="generator")(batches):
-            outcomes += done
-            bar.update(len(done))
-    values, errors, status = zip(*outcomes, strict=True)
+    replicate = partial(_replicate, fits, simulate, statistic, labels, seed)
+    done = _run(replicate, replicates, n_jobs, progress)
     result = Bootstrap(
         observed,
-        pd.DataFrame(np.array(values), columns=index),
-        pd.DataFrame(np.array(errors), columns=index),
-        pd.Series(status, name="status"),
-        against is not None,
-        newdata is not None,
+        pd.DataFrame(np.array([each.values for each in done]), columns=labels),
+        pd.DataFrame(np.array([each.se for each in done]), columns=labels),
+        pd.Series([each.status for each in done], name="status"),
+        is_test=against is not None,
+        other_design=newdata is not None,
     )
     for problem in result.problems:
         warn(problem, FitWarning)
     return result
 
 
-def _parameters(fit: Fit) -> Estimate:
-    return fit.estimate
+def _replicate(
+    fits: list[Fit], simulate: Any, statistic: Any, labels: pd.Index, seed: list[int], number: int
+) -> _Replicate:
+    """Simulate once, refit, and compute the statistic."""
+    unknown = np.full(len(labels), np.nan)
+    try:
+        data = simulate(rng=np.random.default_rng([*seed, number]))
+        refits = [fit.refit_quietly(data) for fit in fits]
+        if not all(refit.converged for refit in refits):
+            return _Replicate(unknown, unknown, NOT_CONVERGED)
+        result = statistic(*refits)
+    except (ValueError, ArithmeticError) as error:
+        return _Replicate(unknown, unknown, f"{FAILED}: {error}")
+    if not all(refit.mle_exists for refit in refits):
+        status = NO_MLE
+    elif any(refit.problems for refit in refits):
+        status = HAS_PROBLEMS
+    else:
+        status = OK
+    values, returned, _ = _labelled(result)
+    se = np.atleast_1d(result.se) if isinstance(result, Estimate) else unknown
+    if returned.equals(labels):
+        return _Replicate(values, se, status)
+    if not (returned.is_unique and len(returned) == len(labels) and returned.isin(labels).all()):
+        raise DataError(f"The statistic must return {listing(labels)} for every replicate.")
+    order = returned.get_indexer(labels)
+    return _Replicate(values[order], se[order], status)
 
 
-def _batch(
-    fits: list[Fit], simulate: Any, statistic: Any, index: pd.Index, seed: list[int], numbers: range
-) -> list[Outcome]:
-    def replicate(number: int) -> Outcome:
-        unknown = np.full(len(index), np.nan)
-        try:
-            data = simulate(rng=np.random.default_rng([*seed, number]))
-            refits = [fit.refit_quietly(data) for fit in fits]
-            if not all(refit.converged for refit in refits):
-                return unknown, unknown, "did not converge"
-            found = statistic(*refits)
-        except (ValueError, ArithmeticError) as error:
-            return unknown, unknown, f"failed: {error}"
-        status = OK if all(refit.mle_exists for refit in refits) else NO_MLE
-        if status == OK and any(refit.problems for refit in refits):
-            status = "fit has problems"
-        values, labels, _ = _parts(found)
-        errors = np.atleast_1d(found.se) if isinstance(found, Estimate) else values * np.nan
-        if labels.equals(index):
-            return values, errors, status
-        if not (labels.is_unique and len(labels) == len(index) and labels.isin(index).all()):
-            raise DataError(f"The statistic must return {listing(index)} for every replicate.")
-        order = labels.get_indexer(index)
-        return values[order], errors[order], status
+def _run(
+    replicate: Callable[[int], _Replicate], count: int, n_jobs: int | None, progress: bool
+) -> list[_Replicate]:
+    """Every replicate in order, computed in batches by the workers."""
+    from joblib import Parallel, delayed
+    from tqdm import tqdm
 
+    batches = (range(first, min(first + BATCH, count)) for first in range(0, count, BATCH))
+    tasks = (delayed(_run_batch)(replicate, numbers) for numbers in batches)
+    done: list[_Replicate] = []
+    with tqdm(total=count, desc="Bootstrap", delay=5, disable=not progress) as bar:
+        for batch in Parallel(n_jobs, return_as="generator")(tasks):
+            done += batch
+            bar.update(len(batch))
+    return done
+
+
+def _run_batch(replicate: Callable[[int], _Replicate], numbers: range) -> list[_Replicate]:
     return [replicate(number) for number in numbers]
 
 
-def _parts(found: Any) -> tuple[np.ndarray, pd.Index, bool]:
-    if isinstance(found, Estimate):
-        return found.parts.values, found.parts.labels, found.parts.scalar
-    return labelled(found)
+def _labelled(result: Any) -> Labelled:
+    """The numbers that a statistic returned."""
+    if isinstance(result, Estimate):
+        return Labelled(result.parts.values, result.parts.labels, result.parts.scalar)
+    return labelled(result)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -163,13 +188,13 @@ class Bootstrap(Printable):
     replicates: pd.DataFrame
     replicate_se: pd.DataFrame
     status: pd.Series
-    _is_test: bool
-    _other_design: bool
+    is_test: bool
+    other_design: bool
 
     @property
     def bias(self) -> Any:
         """The replicates' mean, minus the observed value."""
-        return self._shaped(self._usable.mean() - self._value)
+        return self._shaped(self._usable.mean() - self._observed_values)
 
     @property
     def se(self) -> Any:
@@ -181,29 +206,35 @@ class Bootstrap(Printable):
         """The share of statistics at least as large as the observed one, itself included."""
         if isinstance(self.observed, Estimate):
             raise DataError("A p-value needs a test statistic, not an estimate. See against=.")
-        usable, tie = self._usable, 1e-8 * np.abs(self._value)
-        share = ((usable >= self._value - tie).sum() + 1) / (usable.count() + 1)
-        return self._shaped(share.where((usable.count() > 0) & ~np.isnan(self._value)))
+        observed = self._observed_values
+        as_large = (self._usable >= observed - TIE * np.abs(observed)).sum()
+        count = self._usable.count()
+        share = (as_large + 1) / (count + 1)
+        return self._shaped(share.where((count > 0) & ~np.isnan(observed)))
 
     @property
     def problems(self) -> tuple[str, ...]:
         """How many replicates had no MLE or went wrong, and what became of them."""
-        total, found = len(self.status), []
+        total = len(self.status)
+        problems = []
         kinds = self.status.str.split(":").str[0]
         for kind, rows in self.status[kinds != OK].groupby(kinds):
-            text = {
+            first_error = rows.iloc[0].partition(": ")[2].rstrip(".")
+            wording = {
                 NO_MLE: "had no MLE; the limiting model gave their values",
-                "failed": f"failed, the first with: {rows.iloc[0].partition(': ')[2].rstrip('.')}",
-                "fit has problems": "gave a fit with problems, such as a parameter on its bound",
-            }.get(kind, kind)
-            found.append(f"{len(rows):,} of {total:,} replicates {text}.")
-        if (lost := (missing := self._usable.isna()).any(axis=1).sum()) > 0:
-            found.append(
+                HAS_PROBLEMS: "gave a fit with problems, such as a parameter on its bound",
+                FAILED: f"failed, the first with: {first_error}",
+            }
+            problems.append(f"{len(rows):,} of {total:,} replicates {wording.get(kind, kind)}.")
+        missing = self._usable.isna()
+        lost = missing.any(axis=1).sum()
+        if lost:
+            problems.append(
                 f"{lost:,} of {total:,} replicates have no value for "
                 f"{listing(missing.columns[missing.any()])}. The summaries use the others, which "
                 "may bias them; see .status and .replicates."
             )
-        return tuple(found)
+        return tuple(problems)
 
     def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> Any:
         r"""Intervals with coverage ``1 - alpha``, by ``method="percentile"`` or ``"t"``.
@@ -215,46 +246,48 @@ class Bootstrap(Printable):
         check_alpha(alpha)
         check_choice("method", method, ("percentile", "t"))
         levels = [alpha / 2, 1 - alpha / 2]
-        if method == "percentile":
-            ends = self._usable.quantile(levels)
-        elif self._other_design:
-            raise DataError(
-                "A bootstrap-t interval needs replicates of the design that was fitted."
-            )
-        elif isinstance(self.observed, Estimate):
-            pivots = (self._usable - self._value) / self.replicate_se
-            if lost := (self._usable.notna() & ~np.isfinite(pivots)).any(axis=1).sum():
-                warn(f"{lost:,} replicates have no standard error, and are left out.", FitWarning)
-            quantiles = pivots.where(np.isfinite(pivots)).quantile(levels[::-1])
-            ends = self._value - quantiles * np.atleast_1d(self.observed.se)
-        else:
-            raise DataError("A bootstrap-t interval needs a statistic that returns an Estimate.")
+        ends = self._usable.quantile(levels) if method == "percentile" else self._t_ends(levels)
         table = ends.set_axis(["lower", "upper"]).T
         return table.iloc[0].rename(None) if self._scalar else table
 
     def summary(self) -> Report:
         """The run's health, then bias, standard errors and intervals, or else the p-value."""
-        notes = ["The replicates are of newdata's design."] if self._other_design else []
-        if self._is_test:
-            columns = {"statistic": self._value, "pvalue": self.pvalue}
+        notes = ["The replicates are of newdata's design."] if self.other_design else []
+        if self.is_test:
+            columns = {"statistic": self._observed_values, "pvalue": self.pvalue}
         else:
             ends = dict(self.conf_int().items())
-            columns = {"estimate": self._value, "bias": self.bias, "se": self.se, **ends}
+            columns = {"estimate": self._observed_values, "bias": self.bias, "se": self.se, **ends}
             notes += ["lower and upper are the 95% percentile interval."]
-        index = ["Likelihood ratio"] if self._is_test else self.replicates.columns
-        table = pd.DataFrame({k: np.atleast_1d(v) for k, v in columns.items()}, index)
+        index = ["Likelihood ratio"] if self.is_test else self.replicates.columns
+        table = pd.DataFrame({name: np.atleast_1d(v) for name, v in columns.items()}, index)
         health = [f"Warning: {text}" for text in self.problems] or ["Every replicate was fitted."]
         return Report(
             "Parametric bootstrap", health, {"Replicates": len(self.status)}, table, notes
         )
 
+    def _t_ends(self, levels: list[float]) -> pd.DataFrame:
+        if self.other_design:
+            raise DataError(
+                "A bootstrap-t interval needs replicates of the design that was fitted."
+            )
+        if not isinstance(self.observed, Estimate):
+            raise DataError("A bootstrap-t interval needs a statistic that returns an Estimate.")
+        pivots = (self._usable - self._observed_values) / self.replicate_se
+        lost = (self._usable.notna() & ~np.isfinite(pivots)).any(axis=1).sum()
+        if lost:
+            warn(f"{lost:,} replicates have no standard error, and are left out.", FitWarning)
+        # The pivot's upper quantile gives the interval's lower end.
+        quantiles = pivots.where(np.isfinite(pivots)).quantile(levels[::-1])
+        return self._observed_values - quantiles * np.atleast_1d(self.observed.se)
+
     @property
-    def _value(self) -> np.ndarray:
-        return _parts(self.observed)[0]
+    def _observed_values(self) -> np.ndarray:
+        return _labelled(self.observed).values
 
     @property
     def _scalar(self) -> bool:
-        return _parts(self.observed)[2]
+        return _labelled(self.observed).scalar
 
     @property
     def _usable(self) -> pd.DataFrame:

@@ -14,10 +14,11 @@ from scipy import special
 
 from astercourse.display import Report
 from astercourse.errors import DataError, FitWarning, check_choice, listing, warn
-from astercourse.inference.covariance import FittedParameters
-from astercourse.inference.custom.model import Bounds, Model, Starts, Table, read_starts
+from astercourse.frames import Table
+from astercourse.inference.custom.model import Model
+from astercourse.inference.custom.parameters import Bounds, Starts, read_starts
 from astercourse.inference.custom.profile import Profile
-from astercourse.inference.custom.search import Minimum, minimise
+from astercourse.inference.custom.solution import SAME_COST, Solution, solve
 from astercourse.inference.estimate import Estimate, check_alpha
 from astercourse.inference.fit import Fit, Seed
 from astercourse.inference.residuals import RESIDUAL_KINDS, quantile_residuals
@@ -82,7 +83,7 @@ def maximum_likelihood(
     joined = Model.of([model, score, distribution], data, parameters, response, name)
     with np.errstate(all="ignore"):
         result = joined.function(joined.columns, parameters.natural(starts[0]))
-    if hasattr(result, "rvs"):
+    if hasattr(result, "rvs"):  # the model is itself the distribution
         joined = replace(joined, distribution=joined.distribution or joined.function)
     elif np.asarray(result).dtype.kind != "f":
         raise DataError(
@@ -91,7 +92,7 @@ def maximum_likelihood(
         )
     if joined.distribution and response is None:
         raise DataError("Pass response=, the name of the column that the distribution describes.")
-    return LikelihoodFit._search(joined, starts)
+    return LikelihoodFit(solve(joined, starts)).warn_of_problems()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,77 +103,29 @@ class LikelihoodFit(Fit):
     search stopped, and has no standard error.
     """
 
-    _model: Model
-    _best: Minimum
-    _home: np.ndarray  # the start that led to the best result
-    _found: tuple[Minimum, ...] = ()
-
-    @classmethod
-    def _search(cls, model: Model, starts: np.ndarray) -> Self:
-        for k, start in enumerate(starts):
-            model.check(start, derivative=k == 0)
-        found = tuple(minimise(model.surface(), start, start) for start in starts)
-        k = min(range(len(found)), key=lambda k: _rank(found[k]))
-        model.check(found[k].point, derivative=found[k].regular)
-        return cls(model, found[k], starts[k], found).warn_of_problems()
-
-    def _again(self, model: Model) -> Self:
-        surface, old = model.surface(), self._best
-        found = [minimise(surface, old.point, self._home, old)] if old.regular else []
-        if not (found and found[0].converged):
-            found.append(minimise(surface, self._home, self._home))
-        best = min(found, key=_rank)
-        if not np.isfinite(best.cost):
-            model.check(self._home)
-        return type(self)(model, best, self._home, (best,))
-
-    def refit_quietly(self, data: Any) -> Self:
-        return self._again(self._model.on(data))
-
-    def without_case(self, position: int) -> Self:
-        return self._again(self._model.without(position))
-
-    @cached_property
-    def _theta(self) -> np.ndarray:
-        return self._model.parameters.natural(self._best.point)
-
-    @np.errstate(all="ignore")
-    def _estimate(self, root: np.ndarray) -> Estimate:
-        """The parameters, with a root of their covariance on the working scale."""
-        parameters = self._model.parameters
-        names, unknown = pd.Index(parameters.names), self._best.loose | (not self.converged)
-        root = np.where(unknown[:, None], 0, parameters.slope(self._theta)[:, None] * root)
-        jacobian = np.where(unknown[:, None], np.nan, np.eye(len(names)))
-        root = np.pad(root, [(0, 0), (0, len(names) - root.shape[1])])
-        return Estimate.from_parts(self._theta, names, jacobian, FittedParameters(names, root))
+    solution: Solution
 
     @cached_property
     def estimate(self) -> Estimate:
         """The parameters, with the inverse of the observed information as their covariance."""
-        return self._estimate(self._best.root)
+        return self.solution.estimate(self.solution.best.covariance_factor)
 
     @property
     def llf(self) -> float:
-        return -float(self._best.cost)
+        return -float(self.solution.best.cost)
 
     @property
     def converged(self) -> bool:
-        return self._best.converged
+        return self.solution.best.converged
 
     @property
     def cases(self) -> pd.Index:
         return self._model.cases
 
-    @cached_property
-    def _limits(self) -> dict[str, float]:
-        """Where each parameter that runs off is heading."""
-        p, drift = self._model.parameters, self._best.drift
-        return {p.names[k]: (p.upper if drift[k] > 0 else p.lower)[k] for k in drift.nonzero()[0]}
-
     @property
     def mle_exists(self) -> bool:
         """False when the likelihood keeps rising as a parameter goes to infinity."""
-        return bool(np.isfinite(list(self._limits.values())).all())
+        return bool(np.isfinite(list(self._runaway_limits.values())).all())
 
     @property
     def problems(self) -> tuple[str, ...]:
@@ -181,15 +134,21 @@ class LikelihoodFit(Fit):
                 "The search did not converge, so these are not estimates. Try other starts, and "
                 "declare any limits on the parameters with positive= or bounds=.",
             )
-        problems = [
-            f"{name!r} sits on its bound, {limit:g}, so it has no standard error. Use "
-            "profile_interval, or fit the model with it fixed there."
-            if np.isfinite(limit)
-            else f"The likelihood has no maximum: it keeps rising as {name!r} goes to {limit:+}. "
-            "Use profile_interval for a one-sided limit, or fit a simpler model."
-            for name, limit in self._limits.items()
-        ]
-        names = np.array(self._model.parameters.names)[self._best.loose & (self._best.drift == 0)]
+        problems = []
+        for name, limit in self._runaway_limits.items():
+            if np.isfinite(limit):
+                problems.append(
+                    f"{name!r} sits on its bound, {limit:g}, so it has no standard error. Use "
+                    "profile_interval, or fit the model with it fixed there."
+                )
+            else:
+                problems.append(
+                    f"The likelihood has no maximum: it keeps rising as {name!r} goes to "
+                    f"{limit:+}. Use profile_interval for a one-sided limit, or fit a simpler "
+                    "model."
+                )
+        best = self.solution.best
+        names = np.array(self._model.parameters.names)[best.undetermined & (best.runaway == 0)]
         if len(names):
             problems.append(
                 f"The Hessian is singular: the likelihood is flat or not smooth in {listing(names)}"
@@ -204,18 +163,16 @@ class LikelihoodFit(Fit):
 
         ``regular`` is False for a ridge, a bound or a search that did not converge.
         """
-        groups: list[list[Minimum]] = []
-        for found in sorted(self._found, key=_rank):
-            group = next((group for group in groups if _same(group[0], found)), None)
-            groups.append([found]) if group is None else group.append(found)
-        p = self._model.parameters
-        with np.errstate(all="ignore"):
-            values = pd.DataFrame([p.natural(g[0].point) for g in groups], columns=p.names)
-        facts = [{**self._height(g[0]), "starts": len(g), "regular": g[0].regular} for g in groups]
-        return pd.concat([pd.DataFrame(facts), values], axis=1)
-
-    def _height(self, found: Minimum) -> dict[str, float]:
-        return {"llf": -found.cost}
+        facts = []
+        values = []
+        for group in self.solution.grouped_minima():
+            minimum = group[0]
+            criterion = self._model.criterion(minimum.point, minimum.cost)
+            facts.append({**criterion, "starts": len(group), "regular": minimum.regular})
+            with np.errstate(all="ignore"):
+                values.append(self._model.parameters.named(minimum.point))
+        # Two frames, since a parameter may share its name with one of the facts.
+        return pd.concat([pd.DataFrame(facts), pd.DataFrame(values)], axis=1)
 
     def profile(self, name: str, values: ArrayLike) -> pd.Series:
         r"""The likelihood ratio statistic :math:`2(\hat\ell - \max \ell)` at each of ``values``.
@@ -232,10 +189,14 @@ class LikelihoodFit(Fit):
         """
         check_alpha(alpha)
         profile = self._profile(name)
-        lower, upper = profile.end(-1, alpha), profile.end(1, alpha)
-        close = self._best.cost + special.chdtri(1, alpha) / 2
-        peaks = [profile.natural(m.point[profile.k]) for m in self._found if m.cost < close]
-        if outside := sorted({f"{peak:.3g}" for peak in peaks if not lower <= peak <= upper}):
+        cutoff = special.chdtri(1, alpha)
+        lower = profile.end(-1, cutoff)
+        upper = profile.end(1, cutoff)
+        highest_cost = self.solution.best.cost + cutoff / 2
+        allowed = [minimum for minimum in self.solution.minima if minimum.cost < highest_cost]
+        peaks = [profile.natural(minimum.point[profile.k]) for minimum in allowed]
+        outside = sorted({f"{peak:.3g}" for peak in peaks if not lower <= peak <= upper})
+        if outside:
             warn(
                 f"The data also allow {name} near {listing(outside)}, outside this interval, where "
                 "the likelihood has another peak. See .optima.",
@@ -243,17 +204,104 @@ class LikelihoodFit(Fit):
             )
         return pd.Series({"lower": lower, "upper": upper}, name=name)
 
+    @property
+    def fittedvalues(self) -> pd.Series:
+        return self._by_case(self._distribution_method("mean")(), "fitted")
+
+    def simulate(self, *, rng: Seed = None) -> pd.Series:
+        """A new value of the response for each case, with the other columns held as they are."""
+        draw = self._distribution_method("rvs")
+        draws = draw(size=len(self.cases), random_state=np.random.default_rng(rng))
+        return self._by_case(draws, self._model.response)
+
+    def residuals(self, kind: str = "raw", *, rng: Seed = None) -> pd.Series:
+        check_choice("kind", kind, RESIDUAL_KINDS)
+        if kind == "quantile":
+            cdf = self._distribution_method("cdf")
+            y = self._model.y
+            discrete = hasattr(self._distribution, "logpmf")
+            below = cdf(y - 1.0 if discrete else y)
+            above = self._distribution_method("sf")(y)
+            values = quantile_residuals(below, cdf(y), rng, above=above)
+        else:
+            means = self.fittedvalues.to_numpy()
+            values = self._model.y - means
+        if kind == "standardized":
+            with np.errstate(invalid="ignore"):  # a case with no variance has no such residual
+                values = values / np.sqrt(self._distribution_method("var")())
+        return self._by_case(values, f"{kind} residual")
+
+    def summary(self) -> Report:
+        """The fit's health, facts and parameters. One that cannot be 0 is not tested against 0."""
+        report = super().summary()
+        assert report.table is not None
+        parameters = self._model.parameters
+        cannot_be_zero = (parameters.lower >= 0) | (parameters.upper <= 0)
+        report.table.loc[cannot_be_zero, ["z", "p"]] = np.nan
+        return report
+
+    # What the library's tools ask of a fit. Fit describes each.
+
+    @property
+    def model_name(self) -> str:
+        return self._model.name
+
+    def summary_parts(self) -> tuple[str, dict[str, object], list[str]]:
+        facts = {
+            "Cases": len(self.cases),
+            "Log likelihood": f"{self.llf:.2f}",
+            "AIC": f"{self.aic:.2f}",
+        }
+        starts = len(self.solution.minima)
+        note = f"The best of {starts} starts; .optima lists the places where they ended."
+        return f"Maximum likelihood fit: {self.model_name}", facts, [note] if starts > 1 else []
+
+    def refit_quietly(self, data: Any) -> Self:
+        return type(self)(self.solution.again(self._model.on(data)))
+
+    def without_case(self, position: int) -> Self:
+        return type(self)(self.solution.again(self._model.without(position)))
+
+    @np.errstate(all="ignore")
+    def llf_at(self, other: Self) -> float:
+        return -self._model.cost(other.solution.best.point)
+
+    def extra_df(self, bigger: Self) -> int:
+        # Whether one function is a special case of another is for their author to know.
+        small = self.solution.model
+        big = bigger.solution.model
+        if not small.same_data(big):
+            raise DataError(f"({small.name}) and ({big.name}) were not fitted to the same data.")
+        if bigger.n_params <= self.n_params or bigger.llf < self.llf - SAME_COST:
+            raise DataError(
+                f"({big.name}) does not extend ({small.name}): it must have more parameters and "
+                "fit at least as well. List models from small to big, try other starts, or "
+                "compare AIC."
+            )
+        return bigger.n_params - self.n_params
+
+    @property
+    def _model(self) -> Model:
+        return self.solution.model
+
+    @cached_property
+    def _runaway_limits(self) -> dict[str, float]:
+        """The bound, finite or not, for which each runaway parameter is heading."""
+        parameters = self._model.parameters
+        runaway = self.solution.best.runaway
+        limits = np.where(runaway > 0, parameters.upper, parameters.lower)
+        return {parameters.names[k]: limits[k] for k in np.flatnonzero(runaway)}
+
     def _profile(self, name: str) -> Profile:
         if not self.converged:
             raise DataError("A profile needs a fit that converged. Try other starts.")
-        return Profile(self._model, self._best, self._home, name)
+        return Profile(self.solution, name)
 
     @cached_property
     def _distribution(self) -> Any:
-        call = self._model.distribution
-        return call and call(self._model.columns, self._theta)
+        return self._model.distribution_at(self.solution.best.point)
 
-    def _ask(self, method: str) -> Callable[..., Any]:
+    def _distribution_method(self, method: str) -> Callable[..., Any]:
         if not hasattr(self._distribution, method):
             raise DataError(
                 f"This needs the response's distribution, with its {method}() method. Fit with "
@@ -264,76 +312,3 @@ class LikelihoodFit(Fit):
 
     def _by_case(self, values: ArrayLike, name: str | None) -> pd.Series:
         return pd.Series(np.broadcast_to(values, len(self.cases)), self.cases, name=name, copy=True)
-
-    @property
-    def fittedvalues(self) -> pd.Series:
-        return self._by_case(self._ask("mean")(), "fitted")
-
-    def simulate(self, *, rng: Seed = None) -> pd.Series:
-        """A new value of the response for each case, with the other columns held as they are."""
-        draws = self._ask("rvs")(size=len(self.cases), random_state=np.random.default_rng(rng))
-        return self._by_case(draws, self._model.response)
-
-    def residuals(self, kind: str = "raw", *, rng: Seed = None) -> pd.Series:
-        check_choice("kind", kind, RESIDUAL_KINDS)
-        if kind == "quantile":
-            cdf, y = self._ask("cdf"), self._model.y
-            below = cdf(y - 1.0 if hasattr(self._distribution, "logpmf") else y)
-            values = quantile_residuals(below, cdf(y), rng, above=self._ask("sf")(y))
-        else:
-            values = -self.fittedvalues.to_numpy() + self._model.y
-        if kind == "standardized":
-            with np.errstate(invalid="ignore"):  # a case with no variance has no such residual
-                values = values / np.sqrt(self._ask("var")())
-        return self._by_case(values, f"{kind} residual")
-
-    @np.errstate(all="ignore")
-    def llf_at(self, other: Self) -> float:
-        return -self._model.cost(other._best.point)
-
-    def extra_df(self, bigger: Self) -> int:
-        """Whether one function is a special case of another is for their author to know."""
-        a, b = self._model, bigger._model
-        shared = [(a.columns[n], b.columns[n]) for n in a.columns if n in b.columns]
-        pairs = [(a.y, b.y)] if a.response and b.response else shared
-        if len(a.cases) != len(b.cases) or not all(
-            np.array_equal(x, y) for x, y in pairs if x.ndim == 1
-        ):
-            raise DataError(f"({a.name}) and ({b.name}) were not fitted to the same data.")
-        if bigger.n_params <= self.n_params or bigger.llf < self.llf - 1e-3:
-            raise DataError(
-                f"({b.name}) does not extend ({a.name}): it must have more parameters and fit at "
-                "least as well. List models from small to big, try other starts, or compare AIC."
-            )
-        return bigger.n_params - self.n_params
-
-    @property
-    def model_name(self) -> str:
-        return self._model.name
-
-    def summary_parts(self) -> tuple[str, dict[str, object], list[str]]:
-        facts = {"Cases": len(self.cases), "Log likelihood": f"{self.llf:.2f}"}
-        notes = [
-            f"The best of {len(self._found)} starts; .optima lists the places where they ended."
-        ]
-        title = f"Maximum likelihood fit: {self.model_name}"
-        return title, facts | {"AIC": f"{self.aic:.2f}"}, notes if len(self._found) > 1 else []
-
-    def summary(self) -> Report:
-        """The fit's health, facts and parameters. One that cannot be 0 is not tested against 0."""
-        report, p = super().summary(), self._model.parameters
-        assert report.table is not None
-        report.table.loc[(p.lower >= 0) | (p.upper <= 0), ["z", "p"]] = np.nan
-        return report
-
-
-def _rank(found: Minimum) -> float:
-    """Lower is better; between equal costs, the sounder result wins."""
-    return found.cost - 1e-6 * (found.converged + found.regular)
-
-
-def _same(a: Minimum, b: Minimum) -> bool:
-    """Whether two searches ended at one point, or on one ridge."""
-    if a.regular and b.regular:
-        return bool(np.linalg.norm(np.linalg.solve(a.root, a.point - b.point)) < 0.01)
-    return a.regular == b.regular and abs(a.cost - b.cost) < 1e-3

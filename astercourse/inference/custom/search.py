@@ -1,8 +1,4 @@
-"""Finding a minimum with SciPy, and finding out what kind of point the search stopped at.
-
-The cost is a negative log likelihood, so it has no units. Each coordinate is measured in the
-distance over which the cost bends by about 1, so the parameters' units do not matter either.
-"""
+"""Finding a minimum with SciPy, and finding out what kind of point the search stopped at."""
 
 from __future__ import annotations
 
@@ -11,212 +7,187 @@ from dataclasses import dataclass
 
 import numpy as np
 
-Function = Callable[[np.ndarray], np.ndarray]
+from astercourse.inference.custom.objective import (
+    FLAT,
+    Function,
+    Objective,
+    Quadratic,
+    approximate,
+    scales,
+)
+from astercourse.inference.derivatives import central_differences
 
-STEP = 0.05  # of differences, in scaled units
-FLAT = 1e-3  # less curvature than this on a log scale is a plateau
-SINGULAR = 1e-7  # the smallest eigenvalue of the scaled Hessian that differences can resolve
+# These are in units of log likelihood, where 2 matters to a test. None needs to be exact.
+NEWTON_GAIN = 0.01  # with less than this to gain, the quadratic approximation can be trusted
+CONVERGED_GAIN = 1e-5  # a search that stalls with less to gain is within 0.005 standard errors
+REAL_CHANGE = 1e-4  # a change in cost that is too large to be the search's own error
+RUNAWAY_RISE = 0.01  # ordinary values must cost this much more, or it is just a level ridge
+RUNAWAY_GAIN = 1e-9  # a runaway is followed until a move gains less than this
+NOISE = 1e-10  # the rounding in a small cost ...
+NOISE_PER_COST = 1e-14  # ... and what a large one adds
 
-
-@dataclass(frozen=True, eq=False)
-class Surface:
-    """A cost to minimise over the whole of space. ``logged`` marks log and logit coordinates."""
-
-    cost: Callable[[np.ndarray], float]
-    logged: np.ndarray
-    gradient: Function | None = None
-    residuals: Function | None = None
-    jacobian: Function | None = None
-
-    def holding(self, k: int, value: float) -> Surface:
-        """The slice on which coordinate ``k`` is fixed."""
-
-        def sliced(f: Callable | None, derivative: bool = False) -> Callable | None:
-            def g(rest: np.ndarray) -> np.ndarray:
-                assert f is not None
-                result = f(np.concatenate([rest[:k], [value], rest[k:]]))
-                return result[..., free] if derivative else result
-
-            return f and g
-
-        free = np.arange(len(self.logged)) != k
-        return Surface(
-            lambda rest: self.cost(np.concatenate([rest[:k], [value], rest[k:]])),
-            self.logged[free],
-            sliced(self.gradient, derivative=True),
-            sliced(self.residuals),
-            sliced(self.jacobian, derivative=True),
-        )
+MOST_ROUNDS = 40  # a sound problem takes a handful
+MOST_STALLS = 3  # rounds in a row without progress
+INVOLVED = 1e-3  # in scaled units, the least part that a coordinate can play in a direction
+SHRINKING = 0.9  # a true runaway's gains fall geometrically, at least this fast
+GRADIENT_STEP = 1e-3  # in scaled units; SciPy needs only a rough gradient
+SQUARES_TOLERANCE = 1e-10  # tighter than SciPy's default, which can stop early in a long valley
 
 
 @dataclass(frozen=True, eq=False)
 class Minimum:
-    """Where a search stopped.
-
-    ``root @ root.T`` inverts the Hessian in the directions that have curvature. ``loose`` marks the
-    coordinates that move along the others, and ``drift`` is the sign in which each runs off.
-    """
+    """Where a search stopped."""
 
     point: np.ndarray
     cost: float
     converged: bool
     scale: np.ndarray
-    root: np.ndarray
-    loose: np.ndarray
-    drift: np.ndarray
+    covariance_factor: np.ndarray  # of the inverse Hessian, in the directions with curvature
+    undetermined: np.ndarray  # the coordinates that move along the other directions
+    runaway: np.ndarray  # 1 or -1 for a coordinate that heads for plus or minus infinity, else 0
 
     @property
     def regular(self) -> bool:
-        """Whether this is the bottom of a bowl."""
-        return self.converged and not self.loose.any()
+        """Whether this is an isolated minimum, with curvature in every direction."""
+        return self.converged and not self.undetermined.any()
 
 
 @np.errstate(all="ignore")
 def minimise(
-    surface: Surface, u: np.ndarray, home: np.ndarray, like: Minimum | None = None
+    objective: Objective, u: np.ndarray, ordinary: np.ndarray, like: Minimum | None = None
 ) -> Minimum:
     """Descend from ``u``, then take Newton steps until the Hessian certifies the result.
 
-    ``home`` is a point with ordinary values, against which a runaway is recognised. ``like`` is
-    the minimum of a similar surface, whose shape saves work.
+    ``ordinary`` is a point with ordinary values, against which a runaway is recognised. ``like``
+    is the minimum of a similar objective, whose shape saves work.
     """
-    cost, none = surface.cost, np.zeros(len(u))
-    scale = like.scale if like else scales(surface, u)
-    basis = like.root if like and like.regular else np.diag(scale)
-    far, stalls, before = True, 0, np.inf
-    for _ in range(40):
-        if not len(u) or not np.isfinite(cost(u)):
-            return Minimum(u, cost(u), not len(u), scale, basis, none > 0, none)
-        u = _descend(surface, u, basis) if far else u
-        value, scale = cost(u), scales(surface, u, scale)
-        slope, hessian, rough = _differences(surface, u, scale)
-        plateau = surface.logged & (np.abs(np.diag(hessian)) < FLAT)
-        smooth = ~(rough | plateau)
-        bends, vectors = np.linalg.eigh(hessian[np.ix_(smooth, smooth)])
-        vectors = np.eye(len(u))[:, smooth] @ vectors
-        firm = bends > SINGULAR + 1e-11 * abs(value)
-        weak = np.hstack([vectors[:, ~firm], np.eye(len(u))[:, ~smooth]])
-        root = scale[:, None] * vectors[:, firm] / np.sqrt(bends[firm])
-        basis = np.hstack([root, scale[:, None] * weak])
+    scale = like.scale if like else scales(objective, u)
+    basis = like.covariance_factor if like and like.regular else np.diag(scale)
+    zeros = np.zeros(len(u))
+    far = True
+    stalls = 0
+    previous_cost = np.inf
+    for _ in range(MOST_ROUNDS):
+        nothing_to_vary = len(u) == 0
+        if nothing_to_vary or not np.isfinite(objective.cost(u)):
+            cost = objective.cost(u)
+            return Minimum(u, cost, nothing_to_vary, scale, basis, zeros.astype(bool), zeros)
 
-        # Just off a curved ridge the Hessian seems regular, but only by about the slope's size.
-        tilt = vectors[:, firm].T @ np.where(smooth, slope, 0)
-        newton = -tilt / np.sqrt(bends[firm])
-        gain = newton @ newton / 2
-        settled = gain < 1e-12 and np.linalg.norm(tilt) < 0.01 * bends[firm].min(initial=1)
-        noise = 1e-10 + 1e-14 * abs(value)
-        stalls, before = stalls + 1 if before - value < noise else 0, value
-        if not settled and stalls < 3:
-            far = gain > 0.01 or not cost(u + root @ newton) < value + noise
-            u = u if far else u + root @ newton
+        # 1. From afar, let SciPy descend. Then measure the shape of the cost.
+        if far:
+            u = _descend(objective, u, basis)
+        cost = objective.cost(u)
+        scale = scales(objective, u, scale)
+        local = approximate(objective, u, cost, scale)
+        basis = np.hstack([local.covariance_factor, scale[:, None] * local.flat_directions])
+
+        # 2. While there is something to gain, take Newton's step, or hand back to SciPy.
+        noise = NOISE + NOISE_PER_COST * abs(cost)
+        stalls = stalls + 1 if previous_cost - cost < noise else 0
+        previous_cost = cost
+        if not local.stationary and stalls < MOST_STALLS:
+            stepped = u + local.newton_step
+            far = local.gain > NEWTON_GAIN or not objective.cost(stepped) < cost + noise
+            if not far:
+                u = stepped
             continue
 
-        back = scale * (weak @ weak.T @ ((home - u) / scale))
-        moves = [t * d for d in basis.T[firm.sum() :] for t in (-1, -0.1, 0.1, 1)]
-        moves += [t * back for t in np.linspace(0, 1, 17)[1:] if back.any()]
-        rises = [cost(u + move) - value for move in moves]
-        if min(rises, default=0) < -1e-4:  # a saddle, or a plateau beside a valley
-            u, far = u + moves[np.argmin(rises)], True
-            continue
-
-        loose = np.linalg.norm(weak, axis=1) > 1e-3
-        onward = -back / np.abs(back[surface.logged]).max(initial=1)
-        beyond = cost(u + onward) - value  # infinite when the search was stopped by a wall
-        level = np.isfinite([*slope, beyond]).all() and (np.abs(slope[plateau]) < 10 * FLAT).all()
-        runs = back.any() and rises[-1] > 0.01 and beyond < 1e-4
-        drift = np.sign(onward) * (loose & runs & (np.abs(back) > 1e-3 * scale))
-        u = u + root @ newton if settled else u
-        u = _follow(cost, u, onward) if runs else u
-        return Minimum(u, cost(u), bool(level and gain < 1e-5), scale, root, loose, drift)
-    return Minimum(u, cost(u), False, scale, root, none == 0, none)
+        # 3. A saddle, or a plateau beside a valley, has a lower point along a flat direction.
+        flat = local.flat_directions
+        back = scale * (flat @ flat.T @ ((ordinary - u) / scale))  # towards ordinary values
+        lower = _lower_point(objective, u, cost, scale[:, None] * flat, back)
+        if lower is None:
+            return _classify(objective, u, cost, scale, local, back)
+        u = lower
+        far = True
+    undetermined = np.ones(len(u), bool)
+    return Minimum(u, objective.cost(u), False, scale, local.covariance_factor, undetermined, zeros)
 
 
-def scales(surface: Surface, u: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
-    """For each coordinate, the distance over which the cost bends by about 1."""
-    cost, centre = surface.cost, surface.cost(u)
-    first = np.where(surface.logged | (u == 0), 1, np.abs(u)) if guess is None else guess
-    scale = first.copy()
-    for k, axis in enumerate(np.eye(len(u))):
-        short, long = 0.0, np.inf
-        for _ in range(40):
-            move = STEP * scale[k] * axis
-            bend = abs(cost(u + move) + cost(u - move) - 2 * centre) / STEP**2
-            if 0.25 < bend < 4 or (bend < 1 and surface.logged[k] and scale[k] == 1):
-                break
-            short, long = (scale[k], long) if bend < 1 else (short, scale[k])
-            trial = scale[k] * np.clip(np.float64(bend + 1e-300) ** -0.5, 1e-2, 1e2)
-            trial = trial if short < trial < long else np.sqrt(short * long)
-            scale[k] = min(trial, 1) if surface.logged[k] else trial
-        else:
-            scale[k] = scale[k] if 0 < short < long < np.inf else first[k]
-    return scale
+def _descend(objective: Objective, u: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """SciPy's trust region for a sum of squares, and its BFGS for anything else.
 
-
-def central(f: Callable, u: np.ndarray, basis: np.ndarray, step: float) -> np.ndarray:
-    """Central differences of ``f`` along each column of ``basis``."""
-    return np.array([f(u + step * d) - f(u - step * d) for d in basis.T]).T / (2 * step)
-
-
-def _descend(surface: Surface, u: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """SciPy's trust region for a sum of squares, and its BFGS for anything else."""
+    They search over ``z``, at the point ``u + basis @ z``, where the cost is nearly a round bowl.
+    """
     from scipy import optimize
 
-    def derivative(f: Callable, exact: Function | None) -> Function:
-        def at(z: np.ndarray) -> np.ndarray:
-            point = u + basis @ z
-            found = exact(point) @ basis if exact else central(f, point, basis, 1e-3)
-            return np.where(np.isfinite(found), found, 0)
+    def derivative(f: Callable, exact: Function | None, z: np.ndarray) -> np.ndarray:
+        point = u + basis @ z
+        if exact:
+            slopes = exact(point) @ basis
+        else:
+            slopes = central_differences(f, point, basis, GRADIENT_STEP)
+        return np.where(np.isfinite(slopes), slopes, 0)
 
-        return at
-
-    zero = np.zeros(len(u))
-    if residuals := surface.residuals:
-        size = np.sqrt(np.mean(residuals(u) ** 2)) or 1.0
-        jacobian = derivative(residuals, surface.jacobian)
-        found = optimize.least_squares(
+    residuals = objective.residuals
+    if residuals:
+        size = np.sqrt(np.mean(residuals(u) ** 2)) or 1.0  # frees SciPy's tolerances from units
+        result = optimize.least_squares(
             lambda z: residuals(u + basis @ z) / size,
-            zero,
-            lambda z: jacobian(z) / size,
-            ftol=1e-10,
+            np.zeros(len(u)),
+            jac=lambda z: derivative(residuals, objective.jacobian, z) / size,
+            ftol=SQUARES_TOLERANCE,
         )
     else:
-        gradient = derivative(surface.cost, surface.gradient)
-        found = optimize.minimize(
-            lambda z: surface.cost(u + basis @ z), zero, jac=gradient, method="BFGS"
+        result = optimize.minimize(
+            lambda z: objective.cost(u + basis @ z),
+            np.zeros(len(u)),
+            jac=lambda z: derivative(objective.cost, objective.gradient, z),
+            method="BFGS",
         )
-    end = u + basis @ found.x
-    return end if surface.cost(end) <= surface.cost(u) else u
+    end = u + basis @ result.x
+    return end if objective.cost(end) <= objective.cost(u) else u
 
 
-def _follow(cost: Callable[[np.ndarray], float], u: np.ndarray, move: np.ndarray) -> np.ndarray:
-    """Go on with a runaway while its gains shrink, as true ones do, to near the limiting cost."""
-    last = np.inf
-    while 1e-9 < (gain := cost(u) - cost(u + move)) < 0.9 * last:
-        u, last = u + move, gain
-    return u
+def _lower_point(
+    objective: Objective, u: np.ndarray, cost: float, directions: np.ndarray, back: np.ndarray
+) -> np.ndarray | None:
+    """The best point tried along each direction and on the way ``back``, if it is really lower."""
+    moves = []
+    for direction in directions.T:
+        moves += [length * direction for length in (-1, -0.1, 0.1, 1)]
+    if back.any():
+        moves += [share * back for share in np.linspace(0, 1, 17)[1:]]
+    rises = [objective.cost(u + move) - cost for move in moves]
+    return u + moves[np.argmin(rises)] if min(rises, default=0) < -REAL_CHANGE else None
 
 
-def _differences(surface: Surface, u: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The scaled gradient and Hessian, and the axes along which two step lengths disagree.
+def _classify(
+    objective: Objective,
+    u: np.ndarray,
+    cost: float,
+    scale: np.ndarray,
+    local: Quadratic,
+    back: np.ndarray,
+) -> Minimum:
+    """Say whether the end of a search is a minimum, a ridge or a runaway, or none of them."""
+    onward = -back / np.abs(back[objective.logged]).max(initial=1)  # at most 1 on a log scale
+    rise_onward = objective.cost(u + onward) - cost  # infinite at the edge of the domain
+    finite = np.isfinite([*local.slope, rise_onward]).all()
+    level = (np.abs(local.slope[local.plateau]) < 10 * FLAT).all()
+    converged = bool(finite and level and local.gain < CONVERGED_GAIN)
 
-    Richardson's extrapolation from the two steps is as accurate here as ``numeric_hessian``, for a
-    twentieth of the evaluations; a bootstrap pays for them in every replicate.
-    """
-    axes, centre = np.diag(scale), surface.cost(u)
+    # The cost of a runaway rises towards ordinary values, and does not rise away from them.
+    rises_back = back.any() and objective.cost(u + back) - cost > RUNAWAY_RISE
+    runs_away = rises_back and rise_onward < REAL_CHANGE
+    undetermined = np.linalg.norm(local.flat_directions, axis=1) > INVOLVED
+    has_moved = np.abs(back) > INVOLVED * scale
+    runaway = np.sign(onward) * (undetermined & has_moved & runs_away)
 
-    def measure(h: float) -> tuple[np.ndarray, np.ndarray]:
-        if surface.gradient:
-            hessian = scale[:, None] * central(surface.gradient, u, axes, h)
-            return scale * surface.gradient(u), (hessian + hessian.T) / 2
-        bend = np.zeros(axes.shape)
-        for j, k in zip(*np.triu_indices(len(u)), strict=True):
-            move = h * (axes[j] + axes[k]) / (2 if j == k else 1)
-            bend[j, k] = bend[k, j] = surface.cost(u + move) + surface.cost(u - move) - 2 * centre
-        own = np.diag(bend)
-        hessian = (bend - own - own[:, None]) / 2 + np.diag(1.5 * own)
-        return central(surface.cost, u, axes, h), hessian / h**2
+    if local.stationary:
+        u = u + local.newton_step
+    if runs_away:
+        u = _follow_runaway(objective, u, onward)
+    cost = objective.cost(u)
+    return Minimum(u, cost, converged, scale, local.covariance_factor, undetermined, runaway)
 
-    (slope, hessian), (fine_slope, fine) = measure(STEP), measure(STEP / 2)
-    agree = np.abs(np.diag(hessian - fine)) < 0.2 * np.abs(np.diag(fine))
-    rough = ~agree | ~np.isfinite(hessian + fine)[agree].all(axis=0)
-    return (4 * fine_slope - slope) / 3, (4 * fine - hessian) / 3, rough
+
+def _follow_runaway(objective: Objective, u: np.ndarray, move: np.ndarray) -> np.ndarray:
+    """Repeat a move while its gains shrink, to come near the limiting cost."""
+    previous_gain = np.inf
+    while True:
+        gain = objective.cost(u) - objective.cost(u + move)
+        if not RUNAWAY_GAIN < gain < SHRINKING * previous_gain:
+            return u
+        u = u + move
+        previous_gain = gain
