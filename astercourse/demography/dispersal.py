@@ -14,6 +14,10 @@ from astercourse.inference.custom import LeastSquaresFit, Starts, least_squares
 
 KERNEL = ("k", "mu_d", "sigma_d")
 
+START_WIDTHS = 10  # each with three shifts; the local minima lie further apart than these do
+CLOSE_GAP = 0.05  # the quantile of gaps that is "close", so that one odd pair does not decide it
+LEAST_LOG_WEIGHT = -300  # a smaller weight adds nothing, and underflow is slow
+
 
 class Dispersal:
     r"""Next census's log abundance at each site, from this one's abundance at every site.
@@ -70,33 +74,34 @@ class Dispersal:
     ) -> None:
         keys = [site] if isinstance(site, str) else list(site or [position])
         names = [covariates] if isinstance(covariates, str) else list(covariates)
-        if len({*KERNEL, *names}) < len(names) + 3:
+        if len({*KERNEL, *names}) < len(KERNEL) + len(names):
             raise DataError(f"Covariates need distinct names, other than {listing(KERNEL)}.")
         columns, cases = read_columns(data, [abundance, position, time, *keys, *names])
-        n, x, t, *rest = (
-            finite_numbers(columns[c], c, cases) for c in [abundance, position, time, *names]
-        )
+        numeric = [abundance, position, time, *names]
+        values = {name: finite_numbers(columns[name], name, cases) for name in numeric}
+        n = values[abundance]
+        x = values[position]
         require(n >= 0, cases, f"{abundance!r} cannot be negative.")
-        rows = _layout(pd.DataFrame({key: columns[key] for key in keys}), t, cases)
-        before, after = rows[:-1].ravel(), rows[1:].ravel()
+
+        # A case is one site over one time step, so it joins two rows of the data.
+        rows = _layout(pd.DataFrame({key: columns[key] for key in keys}), values[time], cases)
+        before = rows[:-1].ravel()
+        after = rows[1:].ravel()
         require(x[after] == x[before], cases[after], f"A site's {position!r} cannot change.")
         self.sources = np.repeat(n[rows[:-1]], rows.shape[1], axis=0)
         require(self.sources.any(axis=1), cases[after], "Every site was empty the census before.")
         if zero is None or not 0 < zero < np.inf:
-            message = (
-                f"{abundance!r} is 0, which has no log: pass zero=, a small positive stand-in."
-            )
-            require(n[after] > 0, cases[after], message)
+            advice = "pass zero=, a small positive stand-in."
+            require(n[after] > 0, cases[after], f"{abundance!r} is 0, which has no log: {advice}")
         y = np.log(np.where(n[after] > 0, n[after], zero or np.nan))
         self.response = pd.Series(y, cases[after], name=f"log {abundance}")
         self.distance = x[rows[0]] - x[after, None]
-        self.covariates = pd.DataFrame(
-            {name: c[before] for name, c in zip(names, rest, strict=True)}, cases[after]
-        )
+        self.covariates = pd.DataFrame({name: values[name][before] for name in names}, cases[after])
         self._names = (*KERNEL, *names)
-        with np.errstate(divide="ignore"):
-            self._data = {"_d": self.distance, "_log_n": np.log(self.sources)}
-        self._data["_x"] = self.covariates.to_numpy(float)
+        with np.errstate(divide="ignore"):  # an empty source has a log of minus infinity
+            log_n = np.log(self.sources)
+        # The underscores keep these apart from covariates' names, which are arguments too.
+        self._data = {"_d": self.distance, "_log_n": log_n, "_x": self.covariates.to_numpy(float)}
 
     def mean(self, /, **params: float) -> pd.Series:
         """Each case's expected log abundance, given ``k``, ``mu_d``, ``sigma_d`` and slopes."""
@@ -124,9 +129,9 @@ class Dispersal:
         if not len(gaps):
             raise DataError("A dispersal kernel needs sites at two positions or more.")
         linear = np.column_stack([np.ones(len(self.response)), self._data["_x"]])
-        size = np.abs(linear).max(axis=0).clip(1e-300)
+        size = np.abs(linear).max(axis=0).clip(1e-300)  # so that units do not decide the rank
         starts = []
-        for width in np.geomspace(np.quantile(gaps, 0.05) / 2, gaps.sum(), 10):
+        for width in np.geomspace(np.quantile(gaps, CLOSE_GAP) / 2, gaps.sum(), START_WIDTHS):
             for shift in (-width / 2, 0, width / 2):
                 supply, _ = _supply(self.distance - shift, self._data["_log_n"], width)
                 k, *slopes = np.linalg.lstsq(linear / size, self.response - supply)[0] / size
@@ -137,13 +142,16 @@ class Dispersal:
         if p.keys() != set(self._names):
             raise DataError(f"Expected {listing(self._names, 99)}; got {listing(p, 99)}.")
         supply, _ = _supply(_d - p["mu_d"], _log_n, p["sigma_d"])
-        return p["k"] + supply + _x @ np.array([p[name] for name in self._names[3:]])
+        slopes = np.array([p[name] for name in self._names[len(KERNEL) :]])
+        return p["k"] + supply + _x @ slopes
 
     def _jacobian(self, _d: Any, _log_n: Any, _x: Any, **p: float) -> dict[str, Any]:
-        offset, width = _d - p["mu_d"], p["sigma_d"]
-        pulls = _supply(offset, _log_n, width)[1] * offset
-        by_shift = 2 * pulls.sum(axis=1) / width**2
-        by_width = 2 * np.einsum("ij,ij->i", pulls, offset) / width**3
+        offset = _d - p["mu_d"]
+        width = p["sigma_d"]
+        _, shares = _supply(offset, _log_n, width)
+        weighted_offset = shares * offset
+        by_shift = 2 * weighted_offset.sum(axis=1) / width**2
+        by_width = 2 * np.einsum("ij,ij->i", weighted_offset, offset) / width**3
         return dict(zip(self._names, [1.0, by_shift, by_width, *_x.T], strict=True))
 
 
@@ -153,10 +161,10 @@ def _supply(offset: np.ndarray, log_n: np.ndarray, width: float) -> tuple[np.nda
     SciPy's ``logsumexp`` and ``softmax`` would do, at several times the cost of one shared pass.
     """
     logs = log_n - (offset / width) ** 2
-    top = logs.max(axis=1, keepdims=True)
-    weights = np.exp(np.maximum(logs - top, -300))  # underflow is slow, and adds nothing
+    largest = logs.max(axis=1, keepdims=True)
+    weights = np.exp(np.maximum(logs - largest, LEAST_LOG_WEIGHT))
     total = weights.sum(axis=1, keepdims=True)
-    return (top + np.log(total))[:, 0], weights / total
+    return (largest + np.log(total))[:, 0], weights / total
 
 
 def _layout(sites: pd.DataFrame, time: np.ndarray, cases: pd.Index) -> np.ndarray:
@@ -169,6 +177,7 @@ def _layout(sites: pd.DataFrame, time: np.ndarray, cases: pd.Index) -> np.ndarra
     require(~twice, cases, "A site has two rows at one time; site= must tell the sites apart.")
     rows = np.full((len(times), len(labels)), -1)
     rows[when, which] = np.arange(len(time))
-    if gaps := [f"{listing(labels[s])} at {times[t]:g}" for t, s in np.argwhere(rows < 0)]:
-        raise DataError(f"Every site needs a row at every time. Missing: site {listing(gaps)}.")
+    absent = [f"{listing(labels[s])} at {times[t]:g}" for t, s in np.argwhere(rows < 0)]
+    if absent:
+        raise DataError(f"Every site needs a row at every time. Missing: site {listing(absent)}.")
     return rows

@@ -45,16 +45,16 @@ def find_stages(stages: Iterable[Hashable] | None, T: Any, F: Any) -> pd.Index:
 def stage_positions(labels: Iterable[Hashable], names: pd.Index, what: str) -> list[int]:
     """Where each label comes among the names."""
     known = {fold(name): at for at, name in enumerate(names)}
-    found: list[int] = []
+    places: list[int] = []
     for label in labels:
         if fold(label) not in known:
             numbered = list(names) == list(range(len(names)))
             advice = "Name the stages with stages=." if numbered else suggest(label, names)
             raise DataError(f"{label!r}, in {what}, is not a stage. {advice}")
-        if known[fold(label)] in found:
+        if known[fold(label)] in places:
             raise DataError(f"{label!r} appears twice in {what}.")
-        found.append(known[fold(label)])
-    return found
+        places.append(known[fold(label)])
+    return places
 
 
 def read_vector(values: Any, stages: pd.Index, what: str) -> np.ndarray:
@@ -94,14 +94,16 @@ def read_matrix(
         if isinstance(values, pd.DataFrame):
             across = _order(values.columns, columns, f"the columns of {what}")
             down = _order(values.index, rows, f"the rows of {what}")
-            # Names on one side alone give the order of both.
+            # Names on one side alone give the order of both. The rows may also include death.
             if _unnamed(values.index, rows):
                 down[: len(across)] = across
             elif _unnamed(values.columns, columns):
-                across = np.argsort(np.argsort(down[: len(across)]))
+                across = np.argsort(np.argsort(down[: len(across)]))  # ranks, skipping death's
             matrix = matrix[np.ix_(down, across)]
     matrix = np.where(np.isnan(matrix), blank, matrix)
-    for i, j in np.argwhere(~np.isfinite(matrix) | (matrix < 0)):
+    wrong = np.argwhere(~np.isfinite(matrix) | (matrix < 0))
+    if len(wrong):
+        i, j = wrong[0]
         raise DataError(
             f"In {what}, the entry from {columns.tolist()[j]!r} to {rows.tolist()[i]!r} is "
             f"{'missing' if np.isnan(matrix[i, j]) else matrix[i, j]}. Every entry must be known "
@@ -137,10 +139,10 @@ def _order(labels: pd.Index, names: pd.Index, what: str) -> np.ndarray:
     """The permutation that puts labelled values in the order of the names."""
     if _unnamed(labels, names):
         return np.arange(len(names))
-    found = stage_positions(labels, names, what)
-    if len(found) < len(names):
-        raise DataError(f"Nothing is given for {listing(names.delete(found))} in {what}.")
-    return np.argsort(found)
+    places = stage_positions(labels, names, what)
+    if len(places) < len(names):
+        raise DataError(f"Nothing is given for {listing(names.delete(places))} in {what}.")
+    return np.argsort(places)
 
 
 # Old names

@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from astercourse.demography.labels import find_stages, named, read_matrix, read_vector
+from astercourse.demography.life_cycle import loop_rates, loops, reachability, spectral_radius
 from astercourse.display import Printable, Report
 from astercourse.errors import DataError, listing
 
 ROUNDING = 1e-6  # how far above 1 a typed column of T may sum
 TIE = 1e-10  # growth rates this close, relatively, are the same
+ZERO_EIGENVALUE = 1e-14  # beside the largest, this is only rounding
+NO_GROWTH = 1e-8  # with λ this near 1, log R0 / log λ has lost half its digits
 
 
 class MatrixModel(Printable):
@@ -42,8 +45,10 @@ class MatrixModel(Printable):
     """
 
     def __init__(self, T: Any, F: Any, *, stages: Sequence[Hashable] | pd.Index | None = None):
-        self._stages = names = find_stages(stages, T, F)
-        self._T, self._F = read_matrix(T, names, names, "T"), read_matrix(F, names, names, "F")
+        names = find_stages(stages, T, F)
+        self._stages = names
+        self._T = read_matrix(T, names, names, "T")
+        self._F = read_matrix(F, names, names, "F")
         for stage, survival in zip(names, self._T.sum(axis=0), strict=True):
             if survival > 1 + ROUNDING:
                 raise DataError(
@@ -52,8 +57,8 @@ class MatrixModel(Printable):
                     "are in F."
                 )
         self._A = self._T + self._F
-        self._reach = _reach(self._A)
-        self._rates = _loop_rates(self._A, self._reach)
+        self._reach = reachability(self._A)
+        self._rates = loop_rates(self._A, self._reach)
 
     @property
     def stages(self) -> pd.Index:
@@ -115,28 +120,32 @@ class MatrixModel(Printable):
     def damping_ratio(self) -> float:
         r""":math:`\lambda / |\lambda_2|`: how fast the stages settle; 1 if they cycle for ever."""
         self._check_growth("damping ratio")
-        blocks = (self._A[np.ix_(loop, loop)] for loop in _loops(self._reach))
-        sizes = np.sort(np.abs(np.concatenate([[0], *map(np.linalg.eigvals, blocks)])))
-        return float(sizes[-1] / sizes[-2]) if sizes[-2] > 1e-14 * sizes[-1] else np.inf
+        blocks = (self._A[np.ix_(loop, loop)] for loop in loops(self._reach))
+        # The added 0 stands for a second eigenvalue when there is only one stage.
+        eigenvalues = np.concatenate([[0], *map(np.linalg.eigvals, blocks)])
+        second, first = np.sort(np.abs(eigenvalues))[-2:]
+        return float(first / second) if second > ZERO_EIGENVALUE * first else np.inf
 
     @property
     def net_reproductive_rate(self) -> float:
         """:math:`R_0`, growth per generation: the largest eigenvalue of :math:`F (I - T)^{-1}`."""
-        reach = _reach(self._T)
-        immortal = _loop_rates(self._T, reach) > 1 - TIE
+        reach = reachability(self._T)
+        immortal = loop_rates(self._T, reach) > 1 - TIE
         if immortal.any():
             raise DataError(
                 "The net reproductive rate is undefined, and with it the generation time: nothing "
                 f"in {listing(self.stages[immortal])} ever dies, so a lifetime has no end. Give "
                 "death a chance, with a prior if none was seen."
             )
+        # Expected time in each stage. Where there is no path, rounding must not leave a trace.
         visits = np.linalg.inv(np.eye(len(self._T)) - self._T) * reach
         return float(spectral_radius(self._F @ visits))
 
     @property
     def generation_time(self) -> float:
         r"""The time to grow by :math:`R_0`: :math:`\log R_0 / \log\lambda`, or its limit at 1."""
-        lifetime, r = self.net_reproductive_rate, self.growth_rate
+        R0 = self.net_reproductive_rate
+        growth = self.growth_rate
         births = (self._sensitivity("generation time") * self._F).sum()
         if births == 0:
             raise DataError(
@@ -144,7 +153,9 @@ class MatrixModel(Printable):
                 f"{listing(self.stages[self._fastest])}, which no offspring of theirs can reach."
                 " Add the missing transition or births, with a prior if need be."
             )
-        return float(r / births if abs(r - 1) < 1e-8 else np.log(lifetime) / np.log(r))
+        if abs(growth - 1) < NO_GROWTH:
+            return float(growth / births)
+        return float(np.log(R0) / np.log(growth))
 
     @property
     def is_irreducible(self) -> bool:
@@ -186,10 +197,12 @@ class MatrixModel(Printable):
         notes: list[str] = []
 
         def value(name: str) -> Any:
+            """The property of this name, or NaN and a note of why it is undefined."""
             try:
                 return getattr(self, name.lower().replace(" ", "_"))
             except DataError as reason:
-                notes.extend({str(reason)} - set(notes))
+                if str(reason) not in notes:
+                    notes.append(str(reason))
                 return np.nan
 
         rates = ("Growth rate", "Net reproductive rate", "Generation time", "Damping ratio")
@@ -227,7 +240,8 @@ class MatrixModel(Printable):
         It lives on a fastest loop that feeds no other, and on the stages downstream. There λ is
         a simple eigenvalue, and everywhere else the vector is exactly 0.
         """
-        last = self._fastest & ~(reach & ~reach.T)[self._fastest].any(axis=0)
+        one_way = reach & ~reach.T
+        last = self._fastest & ~one_way[self._fastest].any(axis=0)
         self._check_one_loop(last, what)
         support = reach[:, last].any(axis=1)
         values, vectors = np.linalg.eig(matrix[np.ix_(support, support)])
@@ -240,31 +254,3 @@ class MatrixModel(Printable):
         w = self._eigenvector(self._A, self._reach, what)
         v = self._eigenvector(self._A.T, self._reach.T, what)
         return np.outer(v, w) / (v @ w)
-
-
-def spectral_radius(matrices: np.ndarray) -> np.ndarray:
-    """The largest eigenvalue of a non-negative matrix, or of each in a stack."""
-    pattern = matrices.reshape(-1, *matrices.shape[-2:]).max(axis=0)
-    return _loop_rates(matrices, _reach(pattern)).max(axis=-1)
-
-
-def _reach(matrix: np.ndarray) -> np.ndarray:
-    """Entry (i, j) says whether stage j leads to stage i in any number of steps, even none."""
-    return np.linalg.matrix_power((matrix > 0) | np.eye(len(matrix), dtype=bool), len(matrix))
-
-
-def _loops(reach: np.ndarray) -> list[np.ndarray]:
-    """The sets of stages that all lead to one another (strongly connected components)."""
-    return [np.flatnonzero(row) for row in np.unique(reach & reach.T, axis=0)]
-
-
-def _loop_rates(matrices: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    """The growth rate of each stage's loop alone.
-
-    An eigenvalue that two loops share loses half its digits in the whole matrix, and none here.
-    """
-    rates = np.empty(matrices.shape[:-1])
-    for loop in _loops(reach):
-        values = np.linalg.eigvals(matrices[..., loop[:, None], loop])
-        rates[..., loop] = values.real.max(axis=-1, keepdims=True)
-    return rates

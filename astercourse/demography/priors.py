@@ -12,12 +12,15 @@ import pandas as pd
 from scipy import special
 
 from astercourse.demography.labels import named, read_matrix
-from astercourse.demography.matrix import MatrixModel, spectral_radius
+from astercourse.demography.life_cycle import spectral_radius
+from astercourse.demography.matrix import MatrixModel
 from astercourse.demography.stages import StageCounts
 from astercourse.display import Printable, Report
 from astercourse.errors import DataError, DataWarning, listing, warn
-from astercourse.inference.estimate import check_alpha
-from astercourse.inference.fit import Seed
+from astercourse.inference import Seed, check_alpha
+
+SUM_TOLERANCE = 0.02  # of a typed column that should sum to 1: three thirds as 0.33 will do
+GROWING = 1 + 1e-12  # a stage that never dies gives a growth rate of 1, give or take rounding
 
 
 class MatrixPosterior(Printable):
@@ -78,9 +81,11 @@ class MatrixPosterior(Printable):
         shape, rate = _fertility_prior(fertility_prior, counts)
         if weight is not None:
             _check_weight(weight, alpha)
+            # A stage with no sample keeps its prior as written.
             alpha = alpha * (weight * counts.fates.sum()).replace(0, 1)
             worth = (weight * counts.parents).replace(0, 1)
-            shape, rate = shape * worth, rate * worth
+            shape = shape * worth
+            rate = rate * worth
         self.counts = counts
         self.fates: pd.DataFrame = alpha + counts.fates
         self.shape: pd.DataFrame = shape + counts.offspring
@@ -89,7 +94,8 @@ class MatrixPosterior(Printable):
     @property
     def model(self) -> MatrixModel:
         r"""The posterior mean matrices. Their :math:`\lambda` is not the posterior mean of it."""
-        T, F = (self.fates / self.fates.sum()).iloc[:-1], (self.shape / self.rate).fillna(0)
+        T = (self.fates / self.fates.sum()).iloc[:-1]  # the last row is death
+        F = (self.shape / self.rate).fillna(0)
         return MatrixModel(T, F, stages=self.counts.stages)
 
     def intervals(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -99,37 +105,39 @@ class MatrixPosterior(Printable):
         death, each with a beta distribution; ``"offspring"`` has the possible entries of ``F``.
         """
         check_alpha(alpha)
+        # One fate of a Dirichlet is beta, with its own parameter a and the sum b of the others.
         a = self.fates
         b = (1 - np.eye(len(a))) @ a.to_numpy()  # total - a would round a tiny remainder to 0
         mean = a / a.sum()
-        fates, offspring = {"mean": mean}, {"mean": self.shape / self.rate}
+        certain = (a == 0) | (b == 0)
+        fates = {"mean": mean}
+        offspring = {"mean": self.shape / self.rate}
         for end, p in {"lower": alpha / 2, "upper": 1 - alpha / 2}.items():
-            fates[end] = mean.where((a == 0) | (b == 0), special.betaincinv(a.to_numpy(), b, p))
+            fates[end] = mean.where(certain, special.betaincinv(a.to_numpy(), b, p))
             offspring[end] = special.gammaincinv(self.shape, p) / self.rate
-        tables = {
-            kind: pd.DataFrame({name: matrix.unstack() for name, matrix in columns.items()})
-            for kind, columns in {"fate": fates, "offspring": offspring}.items()
-        }
+        tables = {"fate": _by_entry(fates), "offspring": _by_entry(offspring)}
         return pd.concat(tables, names=["kind"]).dropna(subset="mean")
 
     def sample(self, size: int = 10_000, *, rng: Seed = None) -> MatrixDraws:
         """Draw ``size`` matrices from the posterior."""
         if not isinstance(size, int | np.integer) or size < 1:
             raise DataError(f"size must be a whole number, 1 or more; got {size!r}.")
-        generator, k = np.random.default_rng(rng), len(self.shape)
-        fates, F = np.zeros((size, k + 1, k)), np.zeros((size, k, k))
+        generator = np.random.default_rng(rng)
+        k = len(self.shape)
+        fates = np.zeros((size, k + 1, k))
         for j, column in enumerate(self.fates.to_numpy().T):
             fates[:, column > 0, j] = generator.dirichlet(column[column > 0], size)
-        shape, rate = self.shape.to_numpy(), self.rate.to_numpy()
-        possible = shape > 0
-        F[:, possible] = (
-            generator.gamma(shape[possible], 1, (size, possible.sum())) / rate[possible]
-        )
+        possible = self.shape.to_numpy() > 0
+        shape = self.shape.to_numpy()[possible]
+        rate = self.rate.to_numpy()[possible]
+        F = np.zeros((size, k, k))
+        F[:, possible] = generator.gamma(shape, 1, (size, len(shape))) / rate
         return MatrixDraws(self.counts.stages, fates[:, :k], F)
 
     def summary(self) -> Report:
         """The posterior mean of ``A``, and how much of each column's fates is prior."""
-        counts, model = self.counts, self.model
+        counts = self.counts
+        model = self.model
         unseen = {"fates": counts.fates.sum() == 0, "fertility": (counts.parents == 0).any()}
         health = [
             f"No data on the {what} of {listing(counts.stages[none])}: the prior stands alone."
@@ -169,7 +177,7 @@ class MatrixDraws(Printable):
         check_alpha(alpha)
         rates = self.growth_rates
         lower, median, upper = np.quantile(rates, [alpha / 2, 0.5, 1 - alpha / 2])
-        growing = rates > 1 + 1e-12  # a stage that never dies gives 1, give or take rounding
+        growing = rates > GROWING
         values = {"median": median, "mean": rates.mean(), "lower": lower, "upper": upper}
         return pd.Series({**values, "chance of growth": growing.mean()}, name="lambda")
 
@@ -187,11 +195,13 @@ class MatrixDraws(Printable):
 
 
 def _fate_prior(prior: Any, counts: StageCounts) -> pd.DataFrame:
-    rows, columns = counts.fates.index, counts.stages
+    rows = counts.fates.index
+    columns = counts.stages
     if prior is None or isinstance(prior, Real):
         prior = np.full(counts.fates.shape, 1 / len(rows) if prior is None else prior)
     alpha = named(read_matrix(prior, rows, columns, "fate_prior"), rows, columns)
-    if (empty := alpha.sum() == 0).any():
+    empty = alpha.sum() == 0
+    if empty.any():
         raise DataError(
             f"fate_prior allows no fate at all for {listing(columns[empty])}. "
             "Give each fate that can happen a positive value."
@@ -203,7 +213,8 @@ def _fate_prior(prior: Any, counts: StageCounts) -> pd.DataFrame:
 def _fertility_prior(prior: Any, counts: StageCounts) -> tuple[pd.DataFrame, pd.DataFrame]:
     stages = counts.stages
     if prior is None:
-        if (unseen := (counts.parents == 0).any()).any():
+        unseen = (counts.parents == 0).any()
+        if unseen.any():
             warn(
                 f"Neither the data nor a prior gives the fertility of {listing(stages[unseen])}, "
                 "so it is taken as 0. Pass fertility_prior to say which stages reproduce.",
@@ -220,14 +231,18 @@ def _fertility_prior(prior: Any, counts: StageCounts) -> tuple[pd.DataFrame, pd.
         rate = np.full(counts.offspring.shape, rate)
     shape = named(read_matrix(shape, stages, stages, "the prior's shape", blank=0), stages, stages)
     rate = named(read_matrix(rate, stages, stages, "the prior's rate", blank=0), stages, stages)
-    for source, target in _entries((shape > 0) & (rate == 0)):
+    improper = (shape > 0) & (rate == 0)
+    if improper.any(axis=None):
+        source, target = _first_entry(improper)
         raise DataError(f"fertility_prior needs a positive rate from {source!r} to {target!r}.")
     _check_possible(shape, counts.offspring, "fertility_prior")
     return shape, rate
 
 
 def _check_possible(prior: pd.DataFrame, seen: pd.DataFrame, what: str) -> None:
-    for source, target in _entries((prior == 0) & (seen > 0)):
+    contradicted = (prior == 0) & (seen > 0)
+    if contradicted.any(axis=None):
+        source, target = _first_entry(contradicted)
         raise DataError(
             f"{what} makes {source!r} to {target!r} impossible, but the data have "
             f"{seen.loc[target, source]:g}. Correct the data, or make that entry positive."
@@ -241,14 +256,19 @@ def _check_weight(weight: float, alpha: pd.DataFrame) -> None:
             "written; for no prior at all, use counts.model."
         )
     for stage, total in alpha.sum().items():
-        if abs(total - 1) > 0.02:  # three thirds typed as 0.33 will do
+        if abs(total - 1) > SUM_TOLERANCE:
             raise DataError(
                 f"With a weight, each column of fate_prior must sum to 1, but that of {stage!r} "
                 f"sums to {total:g}. Divide it by its sum, or leave out the weight."
             )
 
 
-def _entries(where: pd.DataFrame) -> list[tuple[Any, Any]]:
-    """The (from, to) of each true entry."""
-    rows, columns = np.nonzero(where.to_numpy())
-    return list(zip(where.columns[columns], where.index[rows], strict=True))
+def _first_entry(where: pd.DataFrame) -> tuple[Any, Any]:
+    """The (from, to) of the first true entry."""
+    row, column = np.argwhere(where.to_numpy())[0]
+    return where.columns.tolist()[column], where.index.tolist()[row]
+
+
+def _by_entry(matrices: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """A column for each matrix, and a row for each (from, to)."""
+    return pd.DataFrame({name: matrix.unstack() for name, matrix in matrices.items()})

@@ -15,6 +15,9 @@ from astercourse.inference.custom import LikelihoodFit, Starts, maximum_likeliho
 
 NOISES = ("environmental", "demographic", "poisson")
 
+POISSON_SIZE = 1e12  # beyond this, size / (size + mean) is too near 1 for SciPy's nbinom
+STIRLING_SERIES = 200  # from here up, two terms of the series are better than a subtraction
+
 
 class Ricker:
     r"""Counts one generation on, with mean :math:`\mu = N_t R e^{-\alpha N_t}`.
@@ -40,12 +43,14 @@ class Ricker:
     ) -> None:
         check_choice("noise", noise, NOISES)
         columns, cases = read_columns(data, [before, after])
-        n, y = (finite_numbers(columns[name], name, cases) for name in (before, after))
+        n = finite_numbers(columns[before], before, cases)
+        y = finite_numbers(columns[after], after, cases)
         require(n > 0, cases, f"{before!r} must be above 0: an empty population shows no growth.")
         require((y >= 0) & (y % 1 == 0), cases, f"{after!r} must hold counts: 0, 1, 2 and so on.")
         if np.ptp(n) == 0:
             raise DataError(f"{before!r} needs two different values to tell R from alpha.")
-        self.noise, self._data = noise, pd.DataFrame({"Nt": n, "Ntp1": y}, cases)
+        self.noise = noise
+        self._data = pd.DataFrame({"Nt": n, "Ntp1": y}, cases)
 
     @staticmethod
     def mean(Nt: ArrayLike, R: float, alpha: float) -> Any:
@@ -56,12 +61,15 @@ class Ricker:
         """The distribution of the count after one generation, as SciPy's frozen distribution."""
         from scipy import stats
 
-        mu, size = self.mean(Nt, R, alpha), self._size(Nt, dp)
-        return stats.poisson(mu) if dp > 1e12 else stats.nbinom(size, size / (size + mu))
+        mu = self.mean(Nt, R, alpha)
+        size = self._size(Nt, dp)
+        return stats.poisson(mu) if dp > POISSON_SIZE else stats.nbinom(size, size / (size + mu))
 
     def fit(self, *, start: Starts | None = None) -> LikelihoodFit:
         """Maximum likelihood estimates of ``R``, ``alpha`` and ``dp``, all positive."""
-        n, y = self._data["Nt"], self._data["Ntp1"]
+        n = self._data["Nt"]
+        y = self._data["Ntp1"]
+        # Start with a curve that peaks at a typical density, and a typical size of 1.
         guess = {"R": (y.sum() + 1) / n.sum() * np.e, "alpha": n.sum() / (n**2).sum()}
         if self.noise != "poisson":
             guess["dp"] = 1 / np.median(self._size(n, 1.0))
@@ -87,29 +95,36 @@ class Ricker:
         self, Nt: np.ndarray, Ntp1: np.ndarray, R: float, alpha: float, dp: float
     ) -> np.ndarray:
         """Written with Stirling's formula, so that it tends smoothly to the Poisson's."""
-        log_mean, k, y = np.log(R * Nt) - alpha * Nt, self._size(Nt, dp), Ntp1
-        rising = (y + k - 0.5) * np.log1p(y / k) - y + _stirling(y + k) - _stirling(k)
-        falling = (y + k) * np.log1p(np.exp(log_mean) / k)
-        return y * log_mean - special.gammaln(y + 1) + rising - falling
+        log_mean = np.log(R * Nt) - alpha * Nt
+        k = self._size(Nt, dp)
+        y = Ntp1
+        # The log of Gamma(y + k) / (Gamma(k) k^y), which tends to 0 as the size k grows.
+        gammas = (y + k - 0.5) * np.log1p(y / k) - y + _stirling(y + k) - _stirling(k)
+        exponent = (y + k) * np.log1p(np.exp(log_mean) / k)  # tends to the mean
+        return y * log_mean - special.gammaln(y + 1) + gammas - exponent
 
     def _score(
         self, Nt: np.ndarray, Ntp1: np.ndarray, R: float, alpha: float, dp: float = np.inf
     ) -> dict[str, np.ndarray]:
-        mu, k, y = self.mean(Nt, R, alpha), self._size(Nt, dp), Ntp1
-        pull = (y - mu) / (1 + mu / k)  # the derivative with respect to log(mu)
-        score = {"R": pull / R, "alpha": -pull * Nt}
+        mu = self.mean(Nt, R, alpha)
+        k = self._size(Nt, dp)
+        y = Ntp1
+        by_log_mean = (y - mu) / (1 + mu / k)
+        score = {"R": by_log_mean / R, "alpha": -by_log_mean * Nt}
         if self.noise != "poisson":
             digammas = _stirling_slope(y + k) - _stirling_slope(k) + y / (2 * k * (y + k))
-            score["dp"] = (k * (digammas + np.log1p(y / k) - np.log1p(mu / k)) - pull) / dp
+            by_log_size = k * (digammas + np.log1p(y / k) - np.log1p(mu / k)) - by_log_mean
+            score["dp"] = by_log_size / dp
         return score
 
 
 def _stirling(x: Any) -> np.ndarray:
     """What Stirling's formula leaves of log Gamma(x)."""
     exact = special.gammaln(x) - (x - 0.5) * np.log(x) + x - np.log(2 * np.pi) / 2
-    return np.where(x < 200, exact, (1 - 1 / (30 * x * x)) / (12 * x))
+    return np.where(x < STIRLING_SERIES, exact, (1 - 1 / (30 * x * x)) / (12 * x))
 
 
 def _stirling_slope(x: Any) -> np.ndarray:
+    """The derivative of ``_stirling``."""
     exact = special.digamma(x) - np.log(x) + 0.5 / x
-    return np.where(x < 200, exact, (1 / (10 * x * x) - 1) / (12 * x * x))
+    return np.where(x < STIRLING_SERIES, exact, (1 / (10 * x * x) - 1) / (12 * x * x))

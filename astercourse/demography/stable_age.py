@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from astercourse.errors import DataError
-from astercourse.inference.estimate import Estimate, labelled
+from astercourse.inference import Estimate, labelled
+
+TOLERANCE = 1e-14  # in the log of the equation's right-hand side: about its rounding
 
 
 def growth_rate(births: Estimate | ArrayLike, ages: ArrayLike) -> Any:
@@ -48,18 +50,24 @@ def growth_rate(births: Estimate | ArrayLike, ages: ArrayLike) -> Any:
     if not mu.any():
         raise DataError("No births at any age: the stable age equation has no root.")
 
-    # The log of the right-hand side is convex and decreasing in r = log(lambda), so Newton's
-    # method climbs to the root from any start on its left, such as the best single age's root.
-    log_mu, fertile = np.log(mu[mu > 0]), a[mu > 0]
-    r, step = np.max(log_mu / fertile), np.inf
-    while r + step > r:
-        terms = log_mu - r * fertile
-        log_total = np.logaddexp.reduce(terms)
-        generation_time = np.exp(terms - log_total) @ fertile
-        step = log_total / generation_time
-        r += step
-        if step * generation_time < 1e-14:
-            break
+    r, generation_time = _solve(np.log(mu[mu > 0]), a[mu > 0])
     if not isinstance(births, Estimate):
         return float(np.exp(r))
     return births.chain_rule(np.exp(r), np.exp(r * (1 - a)) / generation_time, "lambda")
+
+
+def _solve(log_mu: np.ndarray, ages: np.ndarray) -> tuple[float, float]:
+    """The log of the growth rate, r, and the mean age of a newborn's parent."""
+    # The log of the right-hand side is convex and decreasing in r, so Newton's method climbs
+    # to the solution from any start on its left, such as the best single age's solution.
+    r = np.max(log_mu / ages)
+    step = np.inf
+    while r + step > r:  # until rounding leaves no step forward
+        terms = log_mu - r * ages
+        log_total = np.logaddexp.reduce(terms)
+        generation_time = np.exp(terms - log_total) @ ages  # minus the slope of log_total
+        step = log_total / generation_time
+        r += step
+        if step * generation_time < TOLERANCE:
+            break
+    return r, generation_time

@@ -10,15 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from astercourse.demography.labels import named, read_vector, stage_names, stage_positions
-from astercourse.demography.matrix import ROUNDING, MatrixModel, spectral_radius
+from astercourse.demography.census import UNKNOWN, Census
+from astercourse.demography.labels import named, read_vector, stage_names
+from astercourse.demography.life_cycle import spectral_radius
+from astercourse.demography.matrix import ROUNDING, MatrixModel
 from astercourse.display import Printable, Report
-from astercourse.errors import DataError, check_choice, fold, listing, suggest
-from astercourse.frames import as_numbers, find_column, is_blank
-from astercourse.inference import delta
-from astercourse.inference.estimate import Estimate
-
-Fault = tuple[np.ndarray, Hashable, str]  # the rows, the column, and what is wrong with them
+from astercourse.errors import DataError, check_choice, listing
+from astercourse.inference import Estimate, delta
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -91,41 +89,22 @@ class StageCounts(Printable):
         """
         check_choice("missing_fate", missing_fate, ["raise", "omit", "dead"])
         check_choice("missing_fertility", missing_fertility, ["raise", "omit", "zero"])
-        names, deaths = stage_names(stages), (dead if isinstance(dead, list | tuple) else [dead])
-        k, outcomes = len(names), stage_names([*names, *(deaths or ["dead"])])
-        table = pd.DataFrame(table)
-        if table.empty:
-            raise DataError("The table has no rows. Check the selection that made it.")
+        census = Census(table, stages, dead)
+        now = census.read_stages(stage)
+        later = census.read_fates(fate, missing_fate)
+        births = census.read_offspring(fertility, missing_fertility)
+        census.refuse_faults()
 
-        now, blank, faults = _read_stages(table, stage, names, outcomes[k:])
-        faults.append((blank, stage, "is blank. Leave out recruits: they count as fertility."))
-        later, blank, unknown = _read_stages(table, fate, outcomes, None)
-        faults += unknown
-        if missing_fate == "raise":
-            faults.append(
-                (blank, fate, 'is blank. Fill it in, or pass missing_fate="omit" or "dead".')
-            )
-        later = np.where(blank & (missing_fate == "dead"), k, later.clip(max=k))
-
-        births = np.zeros((k, len(table)))
-        for row, column in _offspring_columns(fertility, names).items():
-            cells = table[find_column(table, column)]
-            births[row], blank = as_numbers(cells), is_blank(cells)
-            bad = ~blank & ~(np.isfinite(births[row]) & (births[row] >= 0))
-            faults.append((bad, column, "is not a number of offspring, 0 or more."))
-            if missing_fertility == "raise":
-                advice = 'Fill it in, or pass missing_fertility="omit" or "zero".'
-                faults.append((blank, column, f"is blank. {advice}"))
-            elif missing_fertility == "zero":
-                births[row, blank] = 0
-        _refuse(table, faults)
-
-        fates = np.bincount((later * k + now)[later >= 0], minlength=(k + 1) * k)
+        names = census.stages
+        k = len(names)
+        followed = later != UNKNOWN
+        fates = np.zeros((k + 1, k), int)
+        np.add.at(fates, (later[followed], now[followed]), 1)
         offspring = np.array([np.bincount(now, row, k) for row in np.nan_to_num(births)])
         parents = np.array([np.bincount(now[row], minlength=k) for row in ~np.isnan(births)])
         return cls(
             pd.Series(np.bincount(now, minlength=k), names, name="start"),
-            named(fates.reshape(k + 1, k), outcomes[: k + 1], names),
+            named(fates, census.outcomes[: k + 1], names),
             named(offspring, names, names),
             named(parents, names, names),
         )
@@ -143,19 +122,21 @@ class StageCounts(Printable):
         dead     2.0
         """
         model = MatrixModel(T, F, stages=stages)
-        names, n = model.stages, read_vector(start, model.stages, "start")
-        unfounded = (n == 0) & model._A.any(axis=0)
+        names = model.stages
+        n = read_vector(start, names, "start")
+        unfounded = (n == 0) & model.A.to_numpy().any(axis=0)
         if unfounded.any():
             raise DataError(
                 f"{listing(names[unfounded])} has rates but no individuals. Set its columns of T "
                 "and F to 0, and put what is known of it from elsewhere in a prior."
             )
-        death = 1 - model._T.sum(axis=0)
-        fates = np.vstack([model._T, np.where(death > ROUNDING, death, 0)]) * n
+        transitions = model.T.to_numpy()
+        death = 1 - transitions.sum(axis=0)
+        fates = np.vstack([transitions, np.where(death > ROUNDING, death, 0)]) * n
         return cls(
             pd.Series(n, names, name="start"),
             named(fates, stage_names([*names, "dead"]), names),
-            named(model._F * n, names, names),
+            named(model.F.to_numpy() * n, names, names),
             named(np.tile(n, (len(n), 1)), names, names),
         )
 
@@ -175,7 +156,8 @@ class StageCounts(Printable):
                     f"{what}, so its rates are unknown. Pool more data, merge stages, or supply "
                     "a prior with MatrixPosterior."
                 )
-        T, F = (self.fates / followed).iloc[:-1], self.offspring / self.parents
+        T = (self.fates / followed).iloc[:-1]  # the last row is death
+        F = self.offspring / self.parents
         return MatrixModel(T, F, stages=self.stages)
 
     @property
@@ -190,7 +172,7 @@ class StageCounts(Printable):
         entries = pd.concat({"T": model.T.unstack(), "F": model.F.unstack()}, names=["matrix"])
         blocks = [
             (np.diag(p) - np.outer(p, p)) / n
-            for p, n in zip(model._T.T, self.fates.sum(), strict=True)
+            for p, n in zip(model.T.to_numpy().T, self.fates.sum(), strict=True)
         ]
         cov = linalg.block_diag(*blocks, np.diag((model.F / self.parents).unstack()))
         seen = entries.to_numpy() > 0
@@ -200,11 +182,12 @@ class StageCounts(Printable):
     def growth_rate(self) -> Estimate:
         r""":math:`\lambda` with its standard error: the delta method, with the sensitivities."""
         model = self.model
-        _, source, target = np.nonzero([model._T.T, model._F.T])  # in the order of the estimate
+        # Transposed, the entries come in the estimate's order: by matrix, from and to.
+        _, source, target = np.nonzero([model.T.transpose(), model.F.transpose()])
         slopes = model.sensitivity.to_numpy()[target, source]
 
         def growth(entries: pd.Series) -> np.ndarray:
-            A = np.zeros_like(model._A)
+            A = np.zeros(self.offspring.shape)
             np.add.at(A, (target, source), entries.to_numpy())
             return spectral_radius(A)
 
@@ -214,63 +197,11 @@ class StageCounts(Printable):
         """The fates and offspring of each stage, as text or HTML."""
         totals = {"all at start": self.start, "offspring": self.offspring.sum()}
         table = pd.concat([self.fates, pd.DataFrame(totals).T])
-        omitted = {"fate": self.fates.sum(), "fertility": self.parents.min()}
-        notes = [
-            f"Individuals whose {what} is unknown and left out: {count:,}."
-            for what, known in omitted.items()
-            if (count := int((self.start - known).sum()))
-        ]
-        whole = table.astype(object).where(
-            ~np.isclose(table, table.round()), table.round().map(int)
-        )
-        return Report("Fates and offspring by stage", table=whole, notes=notes)
-
-
-def _read_stages(
-    table: pd.DataFrame, column: Hashable, names: pd.Index, deaths: pd.Index | None
-) -> tuple[np.ndarray, np.ndarray, list[Fault]]:
-    """Each row's position among the names (or -1), which rows are blank, and the unknown names."""
-    values = table[find_column(table, column)]
-    blank = is_blank(values)
-    known = {fold(name): at for at, name in enumerate(names)}
-    codes, labels = pd.factorize(values.astype(object).mask(blank))
-    faults: list[Fault] = []
-    for code, label in enumerate(labels):
-        if fold(label) not in known:
-            advice = suggest(label, names)
-            if deaths is None:
-                advice += f" If it means death, pass dead={label!r}."
-            elif fold(label) in deaths.map(fold):
-                advice = "Leave out individuals that were already dead."
-            faults.append((codes == code, column, f"is {label!r}, not a stage. {advice}"))
-            if len(faults) == 100:  # so many that this must be the wrong column
-                break
-    return np.array([*(known.get(fold(label), -1) for label in labels), -1])[codes], blank, faults
-
-
-def _offspring_columns(fertility: Any, names: pd.Index) -> dict[int, Hashable]:
-    """The column that counts the offspring entering each stage, by the stage's position."""
-    if not isinstance(fertility, Mapping | list):
-        fertility = [fertility] if fold(fertility) in names.map(fold) else {names[0]: fertility}
-    if not fertility:
-        raise DataError("fertility names no column. Give the one that counts offspring.")
-    columns = fertility.values() if isinstance(fertility, Mapping) else fertility
-    return dict(zip(stage_positions(fertility, names, "fertility="), columns, strict=True))
-
-
-def _refuse(table: pd.DataFrame, faults: list[Fault]) -> None:
-    """Raise one error for all the faults, with every row at fault in its ``problems``."""
-    lines, problems = [], []
-    for rows, column, problem in faults:
-        if rows.any():
-            at = table.index[rows]
-            lines.append(f"In row{'s' * (len(at) > 1)} {listing(at, 3)}, {column!r} {problem}")
-            values = table[find_column(table, column)].to_numpy(object)[rows]
-            problems.append(
-                pd.DataFrame(
-                    {"row": list(at), "column": str(column), "value": values, "problem": problem}
-                )
-            )
-    if lines:
-        more = ["The error's .problems lists the rest."] if len(lines) > 8 else []
-        raise DataError("\n".join(lines[:8] + more), pd.concat(problems, ignore_index=True))
+        notes = []
+        for what, known in {"fate": self.fates.sum(), "fertility": self.parents.min()}.items():
+            omitted = int((self.start - known).sum())
+            if omitted:
+                notes.append(f"Individuals whose {what} is unknown and left out: {omitted:,}.")
+        whole = np.isclose(table, table.round())  # shown without decimals
+        cells = table.astype(object).where(~whole, table.round().map(int))
+        return Report("Fates and offspring by stage", table=cells, notes=notes)

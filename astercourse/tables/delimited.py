@@ -7,16 +7,17 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import chain, islice
 from typing import Any
 
 from astercourse.errors import DataError
 from astercourse.tables import limits
 from astercourse.tables.columns import clean
+from astercourse.tables.header import Rows
 from astercourse.tables.layout import Grid
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {  # longest first, since UTF-32's begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -25,53 +26,83 @@ _MARKS = {
 }
 _CODE_PAGES = [*(f"cp{n}" for n in (932, 949, 950, *range(1250, 1258))), "gbk", "mac_roman"]
 _END = "\ufffeend"  # a last line that an unclosed quotation mark swallows
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # how an xls file starts, and one with a password
+
+# Samples that are ample for a guess, and keep it quick however large the file.
+_SAMPLE_BYTES = 2000
+_SAMPLE_WORDS = 2000
+_SAMPLE_CHARACTERS = 100_000
+_SAMPLE_LINES = 200
 
 
 def read(content: bytes, encoding: str | None, separator: str | None, notes: list[str]) -> Grid:
     """Decode a file and split it into fields."""
-    text = _decode(content, encoding, notes).lstrip("\ufeff").rstrip("\x1a")
-    if declared := re.match(r'"?sep=([^\r\n])"?[,;\t ]*(?=[\r\n])', text, re.IGNORECASE):
-        separator, text = separator or declared[1], text[declared.end() :]
+    text = _decode(content, encoding, notes).lstrip("\ufeff").rstrip("\x1a")  # start and end marks
+    declared = re.match(r'"?sep=([^\r\n])"?[,;\t ]*(?=[\r\n])', text, re.IGNORECASE)
+    if declared:  # Excel's way to name the separator
+        separator = separator or declared[1]
+        text = text[declared.end() :]
     if separator is None:
         separator = _find_separator(text)
     elif not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n':
         raise DataError(f"separator={separator!r} must be one character, such as ';' or '\\t'.")
     gaps = text.count(separator) if separator != " " else _count_words(text)
     limits.check(gaps + max(text.count("\n"), text.count("\r")), "cells")
+    return Grid(_split(text, separator, notes), separator, quoted=text.startswith('"'))
+
+
+def _split(text: str, separator: str, notes: list[str]) -> Rows:
+    """The rows that are not empty, by the number of the line on which each starts."""
     reader = _reader(chain(io.StringIO(text, newline=None), [_END]), separator)
-    rows: dict[int, list[Any]] = {}
-    number, last = 1, []
+    rows: Rows = {}
+    number = 1
+    row = []
     try:
         for row in reader:
-            if reader.line_num > number and any(
-                "\n" in cell and cell.count(separator) >= len(row) - 1 > 0 for cell in row
-            ):
+            if reader.line_num > number and _swallows_a_row(row, separator):
                 notes.append(
                     f"Quotation marks join rows {number} to {reader.line_num} into one. "
                     "If they are separate rows, remove the marks."
                 )
-            if any(cells := [clean(cell) for cell in row]):
+            cells = [clean(cell) for cell in row]
+            if any(cells):
                 rows[number] = cells
-            number, last = reader.line_num + 1, row
+            number = reader.line_num + 1
     except csv.Error as error:
         raise DataError(f"Row {number} has a {error}. Is a quotation mark left open?") from None
-    if last != [_END]:
+    if row != [_END]:
         raise DataError(f"Row {max(rows)} opens a quotation mark that never closes. Remove it.")
     rows.popitem()
-    return Grid(rows, separator, quoted=text.startswith('"'))
+    return rows
+
+
+def _swallows_a_row(row: list[str], separator: str) -> bool:
+    """Whether a quoted cell has a line break, and separators enough for a row of its own."""
+    gaps = len(row) - 1
+    return gaps > 0 and any("\n" in cell and cell.count(separator) >= gaps for cell in row)
+
+
+def _evident_encoding(start: bytes) -> str | None:
+    """The encoding that a byte order mark names, or UTF-16 if most alternate bytes are zero."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    surplus = start[1::2].count(0) - start[::2].count(0)
+    if abs(surplus) > len(start) / 4:
+        return "utf-16-le" if surplus > 0 else "utf-16-be"
+    return None
 
 
 def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
-    start = content[:2000]
-    encoding = encoding or next((_MARKS[mark] for mark in _MARKS if start.startswith(mark)), None)
-    surplus = start[1::2].count(0) - start[::2].count(0)
-    if encoding is None and abs(surplus) > len(start) / 4:  # every other byte is zero
-        encoding = "utf-16-le" if surplus > 0 else "utf-16-be"
+    """The text, in the encoding given or evident, or else in UTF-8, or else in a guessed one."""
+    start = content[:_SAMPLE_BYTES]
+    encoding = encoding or _evident_encoding(start)
     try:
         sample = start.decode(encoding or "utf-8", "replace")
     except LookupError:
         raise DataError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
-    if re.search("[\x01-\x08]|\x00{2}.*\ufffd", sample) or start.startswith(b"\xd0\xcf\x11\xe0"):
+    binary = re.search("[\x01-\x08]|\x00{2}.*\ufffd", sample)  # U+FFFD marks an invalid byte
+    if binary or start.startswith(_OLD_WORKBOOK):
         raise DataError(
             "It is not text, an xlsx workbook or an R file (nor can an old xls workbook or one "
             "with a password be read). Save it as CSV or xlsx."
@@ -87,6 +118,7 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
                 "Retype that cell, or name the file's encoding, as in encoding='cp1252'."
             ) from None
         text = content.decode(guess)
+        # Show the cell around the first doubtful byte, by which the user can judge the guess.
         first = len(content[: error.start].decode(guess, "ignore"))
         example = re.split(r'[,;\t"\r\n]', text[max(first - 20, 0) : first])[-1]
         example += re.split(r'[,;\t"\r\n]', text[first : first + 20])[0]
@@ -102,9 +134,9 @@ def _code_page(content: bytes) -> str | None:
     from charset_normalizer import from_bytes
 
     words = (word[0] for word in re.finditer(rb"[^,;\t\r\n]+", content) if not word[0].isascii())
-    sample = b" ".join(dict.fromkeys(islice(words, 2000)))
+    sample = b" ".join(dict.fromkeys(islice(words, _SAMPLE_WORDS)))
     as_utf8 = re.findall(r"[^\x00-\x7f]", sample.decode("utf-8", "replace"))
-    if as_utf8.count("\ufffd") <= len(as_utf8) / 2:
+    if as_utf8.count("\ufffd") <= len(as_utf8) / 2:  # most of it is valid UTF-8
         return None
     guesses = [match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)]
     if not re.search(rb"[\x80-\xff]{3}", sample):  # a few accents are too little to judge by
@@ -120,7 +152,7 @@ def _reader(lines: Iterable[str], separator: str) -> Any:
 
 
 def _count_words(text: str) -> int:
-    pieces: Iterator[str] = (text[at : at + 2**20] for at in range(0, len(text), 2**20))
+    pieces = (text[at : at + limits.CHUNK] for at in range(0, len(text), limits.CHUNK))
     return sum(len(piece.split()) for piece in pieces)
 
 
@@ -129,16 +161,21 @@ def _find_separator(text: str) -> str:
 
     ``csv.Sniffer`` is misled by titles and decimal commas, so each candidate is parsed in turn.
     """
-    lines = [line for line in re.split(r"[\r\n]+", text[:100_000]) if line.strip()][:200]
-    widths = {mark: [len(row) for row in _reader(lines, mark)] for mark in "\t;|, "}
-
-    def agreement(mark: str) -> int:
-        return max(Counter(n for n in widths[mark] if n > 1).values(), default=0)
-
+    lines = re.split(r"[\r\n]+", text[:_SAMPLE_CHARACTERS])
+    lines = [line for line in lines if line.strip()][:_SAMPLE_LINES]
+    widths = {mark: list(map(len, _reader(lines, mark))) for mark in "\t;|, "}
     if lines and "," not in lines[0] and not re.search(r"\D,|,\D|,\d+,", "\n".join(lines)):
         widths[","] = []  # any commas are decimal commas
+
+    def agreement(mark: str) -> int:
+        """The most lines that this mark splits into one number of fields."""
+        return max(Counter(n for n in widths[mark] if n > 1).values(), default=0)
+
+    # Labels often hold spaces, so a space is the separator only when no other mark will do.
     best = max("\t;|,", key=agreement)
-    if 2 * sum(n > 1 for n in widths[best]) >= len(lines) or agreement(best) >= agreement(" "):
-        return best if agreement(best) or not widths[","] else ","
-    spaced = 2 * agreement(" ") >= len(lines) and (widths[" "][0] > 1 or max(widths[" "]) > 2)
-    return " " if spaced else best
+    half = len(lines) / 2
+    if sum(n > 1 for n in widths[best]) >= half or agreement(best) >= agreement(" "):
+        one_column = not agreement(best)
+        return "," if one_column and widths[","] else best
+    more_than_labels = widths[" "][0] > 1 or max(widths[" "]) > 2
+    return " " if agreement(" ") >= half and more_than_labels else best

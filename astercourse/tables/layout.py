@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice, pairwise, zip_longest
+from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
 
 from astercourse.errors import DataError, fold, listing, suggest
 from astercourse.tables import limits
-from astercourse.tables.columns import NOT_AVAILABLE, is_number
-
-Rows = dict[int, list[Any]]
+from astercourse.tables.header import Rows, filled, find_header
 
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average):?", re.IGNORECASE)
 
@@ -26,7 +23,7 @@ class Grid:
 
     rows: Rows
     separator: str | None = None  # a workbook has none
-    quoted: bool = False
+    quoted: bool = False  # whether the file starts with a quotation mark, as R's do
 
 
 def find_table(
@@ -40,14 +37,15 @@ def find_table(
     limits.check(width, "columns")
     limits.check(width * len(rows), "cells")
     if header_row is None:
-        header_row = _find_header(dict(islice(rows.items(), 200)), notes)
+        header_row = find_header(rows, notes)
     elif header_row not in rows:
         raise DataError(f"header_row={header_row!r} is not a row with names. Rows count from 1.")
     names = [" ".join(str(cell).split()) for cell in rows[header_row]]
     body = {number: row for number, row in rows.items() if number > header_row}
     if not body:
         raise DataError(f"There are no data below the column names in row {header_row}.")
-    if repeats := [number for number, row in body.items() if row == rows[header_row]]:
+    repeats = [number for number, row in body.items() if row == rows[header_row]]
+    if repeats:
         raise DataError(
             f"The column names in row {header_row} come again in row {listing(repeats)}. Leave "
             f"those out, as in skip_rows={repeats[:8]}, or add names if the first row is data."
@@ -55,12 +53,17 @@ def find_table(
     _check_footer(body, len(names))
     if grid.separator:
         names = _align(names, body, grid, notes)
+    return _name_columns(names, body, header_row, notes)
 
+
+def _name_columns(
+    names: list[str], body: Rows, header_row: int, notes: list[str]
+) -> tuple[pd.DataFrame, list[Any] | None]:
+    """Pair names with columns. A first column with no name and no repeats holds row names."""
     columns: dict[str, Any] = {}
     row_names = None
-    for place, (name, cells) in enumerate(
-        zip_longest(names, zip_longest(*body.values(), fillvalue="")), start=1
-    ):
+    transposed = zip_longest(*body.values(), fillvalue="")
+    for place, (name, cells) in enumerate(zip_longest(names, transposed), start=1):
         cells = cells or ("",) * len(body)
         if not name and not any(cells):
             continue
@@ -83,6 +86,7 @@ def with_row_names(frame: pd.DataFrame, names: list[Any] | None) -> pd.DataFrame
     """Make row names the index, unless they only count the rows."""
     labels = [str(name) for name in names or ()]
     counts = [str(count) for count in range(len(labels) + 1)]
+    # R counts from 1, and pandas from 0.
     return frame if labels in (counts[1:], counts[:-1]) else frame.set_axis(labels)
 
 
@@ -93,64 +97,16 @@ def choose(name: str | None, names: list[str], kind: str) -> str:
             f"It has several {kind}s: {listing(map(repr, names), 12)}. "
             f"Choose one, as in name={names[0]!r}."
         )
-    found = [name] if name in names else [n for n in names if name is None or fold(n) == fold(name)]
-    if len(found) != 1:
+    if name in names:
+        return name
+    matches = [each for each in names if name is None or fold(each) == fold(name)]
+    if len(matches) != 1:
         raise DataError(f"It has no {kind} {name!r}. {suggest(name, names)}")
-    return found[0]
-
-
-def _filled(row: list[Any]) -> list[Any]:
-    return [cell for cell in row if cell != ""]
+    return matches[0]
 
 
 def _are_row_names(cells: Any) -> bool:
     return all(cells) and len(set(cells)) == len(cells)
-
-
-def _find_header(rows: Rows, notes: list[str]) -> int:
-    """The first row that fills most of the table's width, unless plainer names follow it."""
-    sizes = {number: len(_filled(row)) for number, row in rows.items()}
-    usual = sorted(sizes.values())[3 * len(sizes) // 4]
-
-    def recurs(number: int) -> Iterator[bool]:
-        below = [row for later, row in rows.items() if later > number]
-        for place, cell in enumerate(rows[number]):
-            if cell != "":
-                yield any(row[place : place + 1] == [cell] for row in below)
-
-    def is_wordy(number: int) -> bool:
-        return not any(is_number(c) or fold(c) in NOT_AVAILABLE for c in rows[number])
-
-    wide = [number for number in rows if 2 * sizes[number] > usual]
-    header = next((number for number in wide if rows[number][0] != "#"), wide[0])
-    for number, following in pairwise(number for number in rows if number > header):
-        # After an empty row, names may be no wider than the title or the details above them.
-        apart = number - 1 not in rows and (len(rows) > 10 or not is_wordy(following))
-        wider = sizes[number] + apart > sizes[header]
-        if wider and is_wordy(number) and not any(recurs(number)):
-            header = number
-        is_data = all(map(is_number, _filled(rows[number]))) or any(recurs(number))
-        if sizes[number] >= usual > 2 or (sizes[number] >= sizes[header] and is_data):
-            break
-    numerals = [str(cell) for cell in rows[header] if is_number(cell)]
-    years = [int(cell) for cell in numerals if re.fullmatch(r"0|[1-9]\d{0,3}", cell)]
-    in_order = len(years) == len(numerals) < sizes[header] and years == sorted(set(years))
-    repeated = list(rows.values()).count(rows[header]) > 1  # has a message of its own
-    if (numerals and not in_order) or (all(recurs(header)) and not repeated):
-        raise DataError(
-            f"Row {header} ({listing(_filled(rows[header]), 4)}) looks like data, not column "
-            f"names. Add a row of names, or pass header_row={header} if these are the names, or "
-            "separator= if the row is split wrongly."
-        )
-    below = [number for number in rows if number > header]
-    rival = len(below) > 10 and is_wordy(below[0]) and not any(recurs(below[0]))
-    passed_over = any(sizes[number] > 1 for number in rows if number < header)
-    if numerals or passed_over or (rival and all(recurs(below[1]))):
-        notes.append(
-            f"Row {header} ({listing(_filled(rows[header]), 4)}) was taken as the column names, "
-            f"and the data start below it. Pass header_row={header} to confirm, or another row."
-        )
-    return header
 
 
 def _align(names: list[str], body: Rows, grid: Grid, notes: list[str]) -> list[str]:
@@ -168,11 +124,13 @@ def _align(names: list[str], body: Rows, grid: Grid, notes: list[str]) -> list[s
                 "names. If it is not, add the missing column name."
             )
         return ["", *names]
-    named = max(place for place, name in enumerate(names, start=1) if name)
+    last_named = max(place for place, name in enumerate(names, start=1) if name)
     usual = max(Counter(map(len, rows)).most_common(1)[0][0], len(names))
-    uneven = [number for number, row in body.items() if not named <= len(row) <= usual]
+    uneven = [number for number, row in body.items() if not last_named <= len(row) <= usual]
     long = [number for number, row in body.items() if any(row[len(names) :])]
-    if wrong := long or (uneven if grid.separator == " " else []):
+    # Between spaces an empty cell leaves no trace, so a short row cannot be put right.
+    wrong = long or (uneven if grid.separator == " " else [])
+    if wrong:
         raise DataError(
             f"The header has {len(names)} fields but row {wrong[0]} has {len(body[wrong[0]])} "
             f"(all such rows: {listing(wrong)}). Put quotation marks round a value that contains "
@@ -193,10 +151,11 @@ def _check_footer(body: Rows, width: int) -> None:
     counts = Counter(labels.values())
     extra = []
     for number in reversed(body):
-        row, label = body[number], labels[number]
-        alone = len(_filled(row)) == 1 and row[0] != "" and width > 1
-        note = alone and (label.count(" ") > 1 or not label[0].isalnum() or ": " in label)
-        if counts[label] > 1 or not (note or _SUMMARY.fullmatch(label)):
+        row = body[number]
+        label = labels[number]
+        alone = len(filled(row)) == 1 and row[0] != "" and width > 1
+        is_note = alone and (label.count(" ") > 1 or not label[0].isalnum() or ": " in label)
+        if counts[label] > 1 or not (is_note or _SUMMARY.fullmatch(label)):  # repeats are data
             break
         extra.append(number)
     if extra:

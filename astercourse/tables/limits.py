@@ -13,7 +13,10 @@ from typing import Any
 
 from astercourse.errors import DataError
 
+# Far beyond any field study, and reached before a laptop's memory runs out.
 MOST = {"bytes": 250_000_000, "cells": 20_000_000, "columns": 10_000, "R strings": 2_000_000}
+
+CHUNK = 2**20  # bytes or characters to take at a time, where the whole may be too large
 
 _PACKINGS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ": lzma}
 
@@ -21,9 +24,10 @@ _PACKINGS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd
 def check(count: float, what: str) -> None:
     """Refuse a count beyond its limit."""
     if count > MOST[what]:
+        unit = "bytes unpacked" if what == "bytes" else what
         raise DataError(
-            f"It holds more than {MOST[what]:,} {what}{' unpacked' * (what == 'bytes')}, which is "
-            "the limit. Save just the rows and columns that you need in a new file."
+            f"It holds more than {MOST[what]:,} {unit}, which is the limit. Save just the rows "
+            "and columns that you need in a new file."
         )
 
 
@@ -42,7 +46,7 @@ def unpack(path: Path) -> bytes:
 def _expand(content: bytes, packing: Any) -> bytes:
     try:
         with packing.open(io.BytesIO(content)) as stream:
-            while stream.read(2**20):  # measure first, keeping nothing
+            while stream.read(CHUNK):  # measure first, keeping nothing
                 check(stream.tell(), "bytes")
             stream.seek(0)
             return stream.read()

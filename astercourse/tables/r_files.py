@@ -20,11 +20,16 @@ from astercourse.tables import limits
 from astercourse.tables.columns import clean, plain_column
 from astercourse.tables.layout import choose, with_row_names
 
-_RDA = tuple(b"RD%c%c\n" % (form, version) for form in b"XAB" for version in b"23")
+# How files start, in three formats (XDR, ASCII, binary) and two versions. The rest are rds.
+_RDA = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"RDB2\n", b"RDB3\n")
 SIGNATURES = (*_RDA, b"X\n\0\0\0", b"B\n\2\0", b"B\n\3\0", b"A\n2\n13", b"A\n2\n19", b"A\n3\n26")
 
 # How a stored string starts: in ASCII, UTF-8 or Latin-1, or as NA.
 _STRINGS = (b"\0\4\0\t\0\0", b"\0\0\x80\t\0\0", b"\0\0\x40\t\0\0", b"\0\0\0\t\xff\xff\xff\xff")
+
+_UTF8_FLAG = 8
+_LATIN1_FLAG = 4
+_NA_INTEGER64 = -(2**63)
 
 
 def read(content: bytes, name: str | None, encoding: str | None) -> pd.DataFrame:
@@ -74,17 +79,21 @@ def _parse(content: bytes) -> Any:
 def _string(char: Any, encoding: str) -> str | None:
     if char.value is None:
         return None
-    declared = "utf-8" if char.info.gp & 8 else "cp1252" if char.info.gp & 4 else encoding
+    if char.info.gp & _UTF8_FLAG:
+        encoding = "utf-8"
+    elif char.info.gp & _LATIN1_FLAG:
+        encoding = "cp1252"  # which is what R means by Latin-1
     try:
-        return clean(char.value.decode(declared)) or None
+        return clean(char.value.decode(encoding)) or None
     except (UnicodeError, LookupError):
         raise DataError(
-            f"The text {char.value[:40]!r} is not {declared}. Name its encoding, as in "
+            f"The text {char.value[:40]!r} is not {encoding}. Name its encoding, as in "
             "encoding='cp1252'."
         ) from None
 
 
 def _pairs(node: Any, encoding: str) -> Iterator[tuple[str, Any]]:
+    """The names and values in one of R's linked lists."""
     while node is not None and node.tag is not None:
         symbol = node.tag.referenced_object or node.tag
         yield str(_string(symbol.value, encoding)), node.value[0]
@@ -92,15 +101,18 @@ def _pairs(node: Any, encoding: str) -> Iterator[tuple[str, Any]]:
 
 
 def _attribute(item: Any, name: str, encoding: str) -> list[Any]:
-    found = dict(_pairs(item.attributes, encoding)).get(name)
-    if found is None or found.info.type.name != "STR":
-        return [] if found is None else found.value.tolist()
-    return [_string(char, encoding) for char in found.value]
+    attribute = dict(_pairs(item.attributes, encoding)).get(name)
+    if attribute is None:
+        return []
+    if attribute.info.type.name == "STR":
+        return [_string(char, encoding) for char in attribute.value]
+    return attribute.value.tolist()
 
 
 def _frames(objects: dict[str, Any], encoding: str) -> Iterator[tuple[str, Any]]:
+    """Every data frame among the objects, or in a list among them, with its name."""
     for name, item in objects.items():
-        if item.info.type.name != "VEC":
+        if item.info.type.name != "VEC":  # a list, as a data frame also is
             continue
         classes = _attribute(item, "class", encoding)
         if "data.frame" in classes:
@@ -112,7 +124,8 @@ def _frames(objects: dict[str, Any], encoding: str) -> Iterator[tuple[str, Any]]
 
 
 def _frame(item: Any, encoding: str) -> pd.DataFrame:
-    names, row_names = (_attribute(item, what, encoding) for what in ("names", "row.names"))
+    names = _attribute(item, "names", encoding)
+    row_names = _attribute(item, "row.names", encoding)
     counted = len(row_names) == 2 and row_names[0] is None  # R's short form of 1, 2, ..., n
     length = abs(row_names[1]) if counted else len(row_names)
     limits.check(len(names), "columns")
@@ -124,10 +137,8 @@ def _frame(item: Any, encoding: str) -> pd.DataFrame:
         if name is None or name in columns:
             fault = "a column without a name" if name is None else f"two columns called {name!r}"
             raise DataError(f"The data frame has {fault}. Rename it in R.")
-        if (
-            column.info.type.name not in ("LGL", "INT", "REAL", "STR")
-            or len(column.value) != length
-        ):
+        atomic = column.info.type.name in ("LGL", "INT", "REAL", "STR")
+        if not atomic or len(column.value) != length:
             raise DataError(f"{name!r} is not one number or label a row. Split or drop it in R.")
         columns[name] = plain_column(_column(column, encoding))
     return with_row_names(pd.DataFrame(columns), None if counted else row_names)
@@ -139,7 +150,7 @@ def _column(item: Any, encoding: str) -> pd.Series:
     classes = _attribute(item, "class", encoding)
     if "integer64" in classes:  # usually tags, and too long for floats
         tags = item.value.view(np.int64).tolist()
-        return pd.Series([None if tag == -(2**63) else str(tag) for tag in tags], dtype=object)
+        return pd.Series([None if tag == _NA_INTEGER64 else str(tag) for tag in tags], dtype=object)
     values = plain_column(pd.Series(np.ma.filled(item.value.astype(float), np.nan)))
     if "factor" in classes:
         levels = _attribute(item, "levels", encoding)

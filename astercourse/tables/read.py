@@ -73,18 +73,20 @@ def read_table(
         raise DataError(f"read_table needs the path of a file, not a {type(path).__name__}.")
     if decimal is not None:
         check_choice("decimal", decimal, ".,")
-    skipped, markers, labels = _several(skip_rows), _several(missing), _several(text)
+    skipped = _as_list(skip_rows)
+    markers = _as_list(missing)
+    labels = _as_list(text)
     if not all(isinstance(row, int) and row > 0 for row in skipped):
         raise DataError(f"skip_rows takes row numbers, counted from 1, not {skip_rows!r}.")
     path = Path(path).expanduser()
-    notes: list[str] = []
+    notes: list[str] = []  # each step adds its doubts, which become one warning
     try:
         content = limits.unpack(path)
         if content.startswith(r_files.SIGNATURES):
             _refuse("an R file", separator=separator, decimal=decimal, header_row=header_row)
             _refuse("an R file", skip_rows=skipped, missing=markers, text=labels)
             return r_files.read(content, name, encoding)
-        if content.startswith(b"PK\x03\x04"):
+        if content.startswith(workbook.SIGNATURE):
             _refuse("a workbook", encoding=encoding, separator=separator)
             grid = workbook.read(content, name, notes)
         else:
@@ -100,11 +102,12 @@ def read_table(
     return layout.with_row_names(frame, row_names)
 
 
-def _several(value: Any) -> list[Any]:
+def _as_list(value: Any) -> list[Any]:
     return list(value) if pd.api.types.is_list_like(value) else [value]
 
 
 def _refuse(kind: str, **options: object) -> None:
+    """Refuse options that this kind of file would ignore."""
     for option, value in options.items():
         if value not in (None, []):
             raise DataError(f"This is {kind}, to which {option}= does not apply. Leave it out.")

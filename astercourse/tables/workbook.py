@@ -14,9 +14,14 @@ from typing import Any
 from astercourse.errors import DataError, listing
 from astercourse.tables import limits
 from astercourse.tables.columns import clean
-from astercourse.tables.layout import Grid, Rows, choose
+from astercourse.tables.header import Rows
+from astercourse.tables.layout import Grid, choose
+
+SIGNATURE = b"PK\x03\x04"  # an xlsx file is a zip archive
 
 _EXCEL_ROWS = 2**20
+_EXCEL_WHOLE = 1e15  # Excel keeps 15 digits, so a larger number is whole only by rounding
+_SAMPLE_ROWS = 50  # enough to tell a sheet with a table from one with a few remarks
 
 
 def read(content: bytes, name: str | None, notes: list[str]) -> Grid:
@@ -38,17 +43,7 @@ def read(content: bytes, name: str | None, notes: list[str]) -> Grid:
 
 def _read(content: bytes, name: str | None, notes: list[str]) -> Rows:
     sheets = _sheets(content, results=False)
-    if name is None:
-        starts = {title: list(islice(_rows(sheet), 50)) for title, sheet in sheets.items()}
-        used = [title for title in sheets if starts[title]] or list(sheets)[:1]
-        tables = [title for title in used if sum(len(row) > 1 for _, row in starts[title]) > 1]
-        title = choose(None, tables or used, "sheet")
-        if others := [repr(other) for other in used if other != title]:
-            notes.append(
-                f"Sheet {title!r} was read, and not {listing(others)}. Pass name= to choose."
-            )
-    else:
-        title = choose(name, list(sheets), "sheet")
+    title = _only_table(sheets, notes) if name is None else choose(name, list(sheets), "sheet")
     rows: Rows = {}
     formulas = set()
     for number, cells in _rows(sheets[title]):
@@ -58,19 +53,42 @@ def _read(content: bytes, name: str | None, notes: list[str]) -> Rows:
                 formulas.add((number, cell.column))
             else:
                 rows[number][cell.column - 1] = _value(cell)
-    with sheets[title]._get_source() as source:  # a streamed sheet does not list its merged cells
-        merged = re.findall(rb'mergeCell ref="([A-Z]+(\d+):[A-Z]+(\d+))', source.read())
-    if tall := [cells.decode() for cells, top, bottom in merged if top != bottom]:
-        notes.append(
-            f"Cells {listing(tall, 4)} are merged, and only the first of each has a value. "
-            "If the value belongs to every row, unmerge them and fill it down."
-        )
+    _note_merged_rows(sheets[title], notes)
     if formulas:
         _fill_results(rows, formulas, _sheets(content, results=True)[title], notes)
     return {number: row for number, row in rows.items() if any(row)}
 
 
+def _only_table(sheets: dict[str, Any], notes: list[str]) -> str:
+    """The title of the one sheet that has two or more rows of several cells."""
+    used = []
+    tables = []
+    for title, sheet in sheets.items():
+        widths = [len(cells) for _, cells in islice(_rows(sheet), _SAMPLE_ROWS)]
+        if widths:
+            used.append(title)
+        if sum(width > 1 for width in widths) > 1:
+            tables.append(title)
+    chosen = choose(None, tables or used or list(sheets)[:1], "sheet")
+    others = [repr(title) for title in used if title != chosen]
+    if others:
+        notes.append(f"Sheet {chosen!r} was read, and not {listing(others)}. Pass name= to choose.")
+    return chosen
+
+
+def _note_merged_rows(sheet: Any, notes: list[str]) -> None:
+    with sheet._get_source() as source:  # openpyxl does not list a streamed sheet's merged cells
+        merged = re.findall(rb'mergeCell ref="([A-Z]+(\d+):[A-Z]+(\d+))', source.read())
+    tall = [cells.decode() for cells, top, bottom in merged if top != bottom]
+    if tall:
+        notes.append(
+            f"Cells {listing(tall, 4)} are merged, and only the first of each has a value. "
+            "If the value belongs to every row, unmerge them and fill it down."
+        )
+
+
 def _sheets(content: bytes, results: bool) -> dict[str, Any]:
+    """The sheets by title. openpyxl gives either the formulas or their saved results."""
     import openpyxl
 
     book = openpyxl.load_workbook(
@@ -89,20 +107,22 @@ def _rows(sheet: Any) -> Iterator[tuple[int, list[Any]]]:
         limits.check(count, "cells")
         if number > _EXCEL_ROWS:
             raise DataError(f"It has more than a sheet's {_EXCEL_ROWS:,} rows. Save it as CSV.")
-        if cells := [cell for cell in row if cell.value is not None or cell.data_type == "str"]:
+        cells = [cell for cell in row if cell.value is not None or cell.data_type == "str"]
+        if cells:
             limits.check(cells[-1].column, "columns")
             yield number, cells
 
 
 def _fill_results(rows: Rows, formulas: set[tuple[int, int]], sheet: Any, notes: list[str]) -> None:
-    results = {
-        (number, cell.column): cell
-        for number, cells in _rows(sheet)
-        for cell in cells
-        if (number, cell.column) in formulas
-    }
+    """Put each formula's saved result in its place."""
+    results = {}
+    for number, cells in _rows(sheet):
+        for cell in cells:
+            if (number, cell.column) in formulas:
+                results[number, cell.column] = cell
     advice = "Open the workbook in a spreadsheet program, recalculate it and save it."
-    if lacking := sorted(formulas - results.keys()):
+    lacking = sorted(formulas - results.keys())
+    if lacking:
         places = (f"row {row} column {column}" for row, column in lacking)
         raise DataError(f"Formulas have no saved result in {listing(places, 4)}. {advice}")
     if all(cell.value == 0 for cell in results.values()):
@@ -114,10 +134,10 @@ def _fill_results(rows: Rows, formulas: set[tuple[int, int]], sheet: Any, notes:
 def _value(cell: Any) -> str | float:
     """A cell as a text file would spell it, except that fractions need no decimal mark."""
     value = cell.value
-    if isinstance(value, float) and not (value.is_integer() and abs(value) < 1e15):
+    if isinstance(value, float) and not (value.is_integer() and abs(value) < _EXCEL_WHOLE):
         return value
     if isinstance(value, int | float) and not isinstance(value, bool):
-        padded = cell.has_style and re.fullmatch("0+", cell.number_format)
+        padded = cell.has_style and re.fullmatch("0+", cell.number_format)  # shown as 007
         return str(int(value)).zfill(len(cell.number_format) if padded else 0)
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
