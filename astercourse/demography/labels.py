@@ -143,8 +143,3 @@ def _order(labels: pd.Index, names: pd.Index, what: str) -> np.ndarray:
     if len(places) < len(names):
         raise DataError(f"Nothing is given for {listing(names.delete(places))} in {what}.")
     return np.argsort(places)
-
-
-# Old names
-positions = stage_positions
-# End of old names

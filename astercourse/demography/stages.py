@@ -130,7 +130,7 @@ class StageCounts(Printable):
                 f"{listing(names[unfounded])} has rates but no individuals. Set its columns of T "
                 "and F to 0, and put what is known of it from elsewhere in a prior."
             )
-        transitions = model.T.to_numpy()
+        transitions = np.ascontiguousarray(model.T)
         death = 1 - transitions.sum(axis=0)
         fates = np.vstack([transitions, np.where(death > ROUNDING, death, 0)]) * n
         return cls(

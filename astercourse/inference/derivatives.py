@@ -213,11 +213,3 @@ def _difference(
     too_long = ~(error <= SETTLED * moved + 8 * rounding) & np.isfinite(centre)
     value = np.where(np.isfinite(error), result.df, np.nan)
     return Difference(value, error, signal, np.full(centre.shape, step)), too_long
-
-
-# Old names
-def numeric_jacobian(f: Function, x: ArrayLike, scale: Any = None) -> np.ndarray:
-    return first_differences(f, x, scale).value
-
-
-# End of old names

@@ -131,14 +131,6 @@ class Estimate(Printable):
         values = np.where(depends[:, np.isnan(own.values)].any(axis=1), np.nan, values)
         return Estimate.from_parts(values, labels, jacobian, own.parameters, scalar)
 
-    # Old names
-    _of = from_parts
-    _value = property(lambda self: self.parts.values)
-    _index = property(lambda self: self.parts.labels)
-    _jacobian = property(lambda self: self.parts.jacobian)
-    _source = property(lambda self: self.parts.parameters)
-    # End of old names
-
     @property
     def value(self) -> Any:
         """The estimates, as a Series, or as a float for a single quantity."""
@@ -355,11 +347,3 @@ def mark_not_estimable(table: pd.DataFrame) -> pd.DataFrame:
     if not estimate.isna().any():
         return table
     return table.assign(estimate=estimate.astype(object).where(estimate.notna(), "not estimable"))
-
-
-# Old names
-class Source(FittedParameters):
-    root = property(lambda self: self.covariance_factor)
-
-
-# End of old names

@@ -184,22 +184,3 @@ class Fit(Printable):
         :meta private:
         """
         raise DataError("This model has no formula. Give the names of the parameters to test.")
-
-    # Old names
-    _warned = warn_of_problems
-
-    def __init_subclass__(cls) -> None:
-        for old, new in {
-            "_refit": "refit_quietly",
-            "_without": "without_case",
-            "_llf_at": "llf_at",
-            "_extra_df": "extra_df",
-            "_describe": "summary_parts",
-            "_restrictions": "restrictions",
-            "_name": "model_name",
-            "_warned": "warn_of_problems",
-        }.items():
-            if old in vars(cls):
-                setattr(cls, new, vars(cls)[old])
-
-    # End of old names

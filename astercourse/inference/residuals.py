@@ -8,9 +8,6 @@ from scipy import special
 from astercourse.inference.fit import Seed
 
 RESIDUAL_KINDS = ("raw", "standardized", "quantile")
-# Old names
-KINDS = RESIDUAL_KINDS
-# End of old names
 
 
 def quantile_residuals(

@@ -185,8 +185,8 @@ class _Column:
         if gaps:
             notes.append(
                 f"{gaps[0]!r} among the labels of {self.name!r} (first in row "
-                f"{self._first_row(gaps[:1])}) was read as missing. Pass missing={gaps} to confirm, "
-                f"or text=[{self.name!r}] if it is a label."
+                f"{self._first_row(gaps[:1])}) was read as missing. Pass missing={gaps} to "
+                f"confirm, or text=[{self.name!r}] if it is a label."
             )
         return _as_text(self.cells, self.absent | set(gaps))
 
@@ -229,8 +229,3 @@ class _Column:
         wrong = self.cells[self.cells.isin(values)]
         self.problems += [Problem(row, self.name, cell, why) for row, cell in wrong.items()]
         return self.cells
-
-
-# Old names
-plain = plain_column
-# End of old names
