@@ -75,9 +75,8 @@ def _embedding(small: AsterModel, big: AsterModel) -> tuple[np.ndarray, np.ndarr
     same = np.isclose(inner.origin, origin, rtol=SAME_ORIGIN, atol=SAME_ORIGIN)
     shift = np.where(same, 0, inner.origin - origin)
     # One QR regresses them all on the bigger model: its lower right corner holds the residuals.
-    factor = replace(
-        inner, matrix=np.concatenate([matrix, inner.matrix, shift[None]])
-    ).matrix_factor
+    stacked = np.concatenate([matrix, inner.matrix, shift[None]])
+    factor = replace(inner, matrix=stacked).matrix_factor
     width = len(matrix)
     residual_lengths = np.linalg.norm(factor[width:, width:], axis=0)
     outside = residual_lengths > OUTSIDE * np.linalg.norm(factor[:, width:], axis=0)

@@ -174,9 +174,8 @@ def _follow_arrow(
         case _, "beta":
             return _eta_to_beta(model, value, tangent)
         case "mu", "tau":
-            return predictor.flat @ value.ravel(), tangent.reshape(
-                -1, value.size
-            ) @ predictor.flat.T
+            tau = predictor.flat @ value.ravel()
+            return tau, tangent.reshape(-1, value.size) @ predictor.flat.T
         case "mu", "xi":  # by the quotient rule
             sizes = _mean_sizes(layout, value)
             sizes_tangent = np.where(graph.pred[:, None] == ROOT, 0, tangent[:, graph.pred])

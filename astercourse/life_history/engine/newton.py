@@ -142,9 +142,8 @@ def _damped_search(
     Returns the higher point (None if there is none), its step, and the damping to try next time.
     """
     while True:
-        step = newton_step(
-            _factor_of_sum(factor, np.sqrt(damping) * objective.damping_factor()), score
-        )
+        damped = _factor_of_sum(factor, np.sqrt(damping) * objective.damping_factor())
+        step = newton_step(damped, score)
         higher = _line_search(objective, point, step, DAMPED_LENGTHS)
         if higher is not None:
             return higher, step, max(damping / DAMPING_DOWN, LEAST_DAMPING)

@@ -153,10 +153,9 @@ def _moments_with_fixed(family: Family, theta: np.ndarray, fixed: np.ndarray) ->
     """Moments where some fates are excluded, or the whole draw is certain."""
     free = np.isnan(fixed)
     certain = ~free.any(axis=0)
+    excluding = np.where(free, theta, -np.inf)
     # Where the draw is certain, any valid theta will do: those moments are replaced below.
-    moments = family.moments(
-        np.where(certain, family.default_theta, np.where(free, theta, -np.inf))
-    )
+    moments = family.moments(np.where(certain, family.default_theta, excluding))
     # With one value y left, the cumulant function is y theta + log h(y), and h(0) is 1.
     cumulant = fixed * theta
     for bound, log_h in _log_base_at_bounds(family):

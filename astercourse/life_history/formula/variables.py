@@ -56,9 +56,9 @@ class Variable:
             if function is not None and (called or name not in layout.columns):
                 functions[identifier] = function
             elif called and name not in layout.columns:
-                hint = (
-                    "To centre x, write center(x)." if "mean" in name else suggest(name, FUNCTIONS)
-                )
+                hint = suggest(name, FUNCTIONS)
+                if "mean" in name:
+                    hint = "To centre x, write center(x)."
                 raise DataError(f"The formula has no function {name!r}. {hint}")
             else:
                 columns[identifier] = layout.column(name)
