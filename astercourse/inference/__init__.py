@@ -18,6 +18,7 @@ from astercourse.inference.delta_method import delta
 from astercourse.inference.derivatives import (
     USABLE,
     Difference,
+    central_differences,
     first_differences,
     second_differences,
 )
@@ -42,6 +43,7 @@ __all__ = [
     "anova",
     "bootstrap",
     "case_deletion",
+    "central_differences",
     "check_alpha",
     "delta",
     "first_differences",

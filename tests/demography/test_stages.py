@@ -165,3 +165,9 @@ def test_standard_error_of_the_growth_rate_matches_simulation():
     assert counts.growth_rate.se == pytest.approx(rates.std(), rel=0.015)
     assert counts.estimate.se["F", "large", "small"] == pytest.approx(np.sqrt(0.8 / 800))
     assert counts.estimate["T", "small"].sum().se == pytest.approx(np.sqrt(0.7 * 0.3 / 3000))
+
+
+def test_a_fertility_has_the_variance_of_the_parents_that_were_counted():
+    table = plants(fertility=[0, 0, 0, 4, None])
+    counts = StageCounts.from_table(table, STAGES, missing_fertility="omit")
+    assert counts.estimate["F", "large", "small"].se == pytest.approx(2)  # one Poisson count of 4

@@ -309,3 +309,30 @@ def wrong_score(x, count, a, b):
 def test_bad_input_is_named(data, change, message):
     with pytest.raises(ac.DataError, match=message):
         ac.maximum_likelihood(**{"model": poisson, "data": data, "start": ZERO} | change)
+
+
+def test_the_summary_has_two_sided_pvalues(data):
+    table = poisson_fit(data).summary().table
+    assert_allclose(table["p"], glm(data, "count", sm.families.Poisson()).pvalues, rtol=1e-3)
+
+
+def test_a_quantile_residual_is_one_uniform_draw_in_either_tail(data):
+    fit = poisson_fit(data)
+    mean = glm(data, "count", sm.families.Poisson()).fittedvalues
+    uniform = np.random.default_rng(3).random(len(data))
+    below = stats.poisson.cdf(data["count"] - 1, mean)
+    expected = stats.norm.ppf(below + uniform * stats.poisson.pmf(data["count"], mean))
+    assert_allclose(fit.residuals("quantile", rng=3), expected, atol=1e-5)
+
+
+def test_another_peak_is_mentioned_only_if_a_test_would_keep_it():
+    def two_peaks(drop, a):
+        return np.maximum(-(a**2) / 2, -drop - (a - 10) ** 2 / 2)
+
+    def interval(drop):
+        fit = ac.maximum_likelihood(two_peaks, {"drop": [drop]}, start=[{"a": 1}, {"a": 9}])
+        return fit.profile_interval("a")
+
+    assert_allclose(interval(CUTOFF / 2 + 0.1), stats.norm.interval(0.95), rtol=1e-6)
+    with pytest.warns(ac.FitWarning, match="also allow a near 10"):
+        interval(CUTOFF / 2 - 0.1)

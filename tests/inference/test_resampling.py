@@ -109,3 +109,9 @@ def test_refusals():
     ]:
         with pytest.raises(ac.DataError, match=message):
             call()
+
+
+def test_a_pvalue_counts_the_observed_statistic():
+    small = one_node(P, [1, 2, 90, 95], site=list("aabb"))
+    big = one_node(P, [1, 2, 90, 95], "resp ~ site", site=list("aabb"))
+    assert ac.bootstrap(small, against=big, replicates=19, rng=1).pvalue == 1 / 20

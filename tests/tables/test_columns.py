@@ -110,3 +110,21 @@ def test_every_stray_word_is_reported_at_once(read):
     problems = caught.value.problems
     assert len(problems) == 12
     assert problems.iloc[1].tolist() == [62, "seeds", "many", "is not a number"]
+
+
+def test_a_long_list_of_problems_says_how_many_it_leaves_out(read):
+    rows = [f"{n}.5" for n in range(60)] + ["tall"] * 13
+    with pytest.raises(DataError, match="\n  and 3 more") as caught:
+        read("\n".join(["height", *rows]))
+    assert str(caught.value).count("is not a number") == 10
+
+
+def test_fifteen_digits_are_a_number_and_sixteen_a_label(column):
+    assert column("1" * 15, "2" * 15) == [111_111_111_111_111, 222_222_222_222_222]
+    assert column("1" * 16, "2" * 16) == ["1" * 16, "2" * 16]
+
+
+def test_rows_keep_their_line_numbers_after_a_cell_of_two_lines(read):
+    with pytest.raises(DataError) as caught:
+        read('height,note\n1.5,"bent\nover"\n2.5,a\n3.5,b\ntall,c\n')
+    assert caught.value.problems["row"].tolist() == [6]

@@ -15,13 +15,18 @@ from scipy import special
 from astercourse.display import Report
 from astercourse.errors import DataError, FitWarning, check_choice, listing, warn
 from astercourse.frames import Table
+from astercourse.inference import (
+    RESIDUAL_KINDS,
+    Estimate,
+    Fit,
+    Seed,
+    check_alpha,
+    quantile_residuals,
+)
 from astercourse.inference.custom.model import Model
 from astercourse.inference.custom.parameters import Bounds, Starts, read_starts
 from astercourse.inference.custom.profile import Profile
 from astercourse.inference.custom.solution import SAME_COST, Solution, solve
-from astercourse.inference.estimate import Estimate, check_alpha
-from astercourse.inference.fit import Fit, Seed
-from astercourse.inference.residuals import RESIDUAL_KINDS, quantile_residuals
 
 
 def maximum_likelihood(

@@ -12,9 +12,9 @@ import pandas as pd
 
 from astercourse.errors import DataError, listing, suggest
 from astercourse.frames import Table, finite_numbers, read_columns, require
+from astercourse.inference import central_differences
 from astercourse.inference.custom.objective import Objective, scales
 from astercourse.inference.custom.parameters import Parameters
-from astercourse.inference.derivatives import central_differences
 
 LARGEST_LOG = 690  # exp underflows soon after minus this, which would pass for a plateau
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from astercourse.inference.derivatives import central_differences
+from astercourse.inference import central_differences
 
 Function = Callable[[np.ndarray], np.ndarray]
 

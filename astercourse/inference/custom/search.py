@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from astercourse.inference import central_differences
 from astercourse.inference.custom.objective import (
     FLAT,
     Function,
@@ -15,7 +16,6 @@ from astercourse.inference.custom.objective import (
     approximate,
     scales,
 )
-from astercourse.inference.derivatives import central_differences
 
 # These are in units of log likelihood, where 2 matters to a test. None needs to be exact.
 NEWTON_GAIN = 0.01  # with less than this to gain, the quadratic approximation can be trusted

@@ -8,10 +8,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from astercourse.inference.covariance import FittedParameters
+from astercourse.inference import Estimate, FittedParameters
 from astercourse.inference.custom.model import Model
 from astercourse.inference.custom.search import Minimum, minimise
-from astercourse.inference.estimate import Estimate
 
 TIE = 1e-6  # costs this close differ only by the error of the search
 SAME_POINT = 0.01  # in standard errors

@@ -10,13 +10,12 @@ import numpy as np
 
 from astercourse.errors import DataError
 from astercourse.frames import Table
+from astercourse.inference import Estimate, central_differences
 from astercourse.inference.custom.likelihood import LikelihoodFit
 from astercourse.inference.custom.model import Model
 from astercourse.inference.custom.objective import TINY, Objective
 from astercourse.inference.custom.parameters import Bounds, Starts, read_starts
 from astercourse.inference.custom.solution import solve
-from astercourse.inference.derivatives import central_differences
-from astercourse.inference.estimate import Estimate
 
 ROUNDING_VARIANCE = 1e-26  # as a share of the mean square: errors in the 13th digit
 EXACT_FIT = 1e4  # a variance within this factor of rounding is no real noise
