@@ -1,7 +1,5 @@
 """The ``astercourse`` command: a student's copies of the lessons, and data for offline use."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 from collections.abc import Sequence

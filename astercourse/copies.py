@@ -1,7 +1,5 @@
 """A student's copies of the lessons. A file that the student has changed is never replaced."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Iterator

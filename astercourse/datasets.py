@@ -5,8 +5,6 @@ its SHA-256 and cached. When the environment variable ``ASTERCOURSE_DATA`` names
 loaders use that folder alone and never the network.
 """
 
-from __future__ import annotations
-
 import os
 import warnings
 from importlib import resources

@@ -1,7 +1,5 @@
 """One printer, in text and HTML, for every result. Users' names are escaped here."""
 
-from __future__ import annotations
-
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence

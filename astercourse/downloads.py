@@ -1,7 +1,5 @@
 """Downloading a published file, checking it, and saving it whole or not at all."""
 
-from __future__ import annotations
-
 import hashlib
 import io
 import uuid

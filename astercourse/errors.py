@@ -1,7 +1,5 @@
 """The errors and warnings that the library raises, and the wording they share."""
 
-from __future__ import annotations
-
 import difflib
 import os
 import sys

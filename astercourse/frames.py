@@ -1,7 +1,5 @@
 """Picking columns out of a user's frame, and reading their cells."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeAlias
 

@@ -1,7 +1,5 @@
 """What the lessons use besides the library: checks against published numbers, and sliders."""
 
-from __future__ import annotations
-
 import importlib.util
 import math
 import os

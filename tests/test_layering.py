@@ -27,14 +27,15 @@ LAYERS = [
     ["cli", ""],
 ]
 LAYER_OF = {part: height for height, parts in enumerate(LAYERS) for part in parts}
-# Only these parts know of pictures, SymPy and notebooks. The last two come with the extra "lab".
+# Only these parts know of pictures, SymPy (delta takes its expressions) and notebooks.
 OWNERS = {
     "matplotlib": {"plots", "teaching"},
-    "sympy": {"symbolic"},
+    "sympy": {"symbolic", "inference"},
     "IPython": {"teaching"},
     "ipywidgets": {"teaching"},
 }
-PYTHONS_OWN = {"_replace", "_asdict", "_fields", "_make", "_getframe", "_repr_html_"}
+# Names with an underscore that belong to Python, IPython and openpyxl.
+NOT_OURS = {"_replace", "_asdict", "_fields", "_make", "_getframe", "_repr_html_", "_get_source"}
 
 
 class Import(NamedTuple):
@@ -140,7 +141,7 @@ def no_export_hides_a_module(library):
 
 def private_names_stay_in_their_module(library):
     for module, tree in library.trees.items():
-        own = set(PYTHONS_OWN)
+        own = set(NOT_OURS)
         used = {each.name for each in library.imports(module)}
         for node in ast.walk(tree):
             if isinstance(node, ast.FunctionDef | ast.ClassDef):

@@ -85,6 +85,11 @@ def test_a_missing_or_wrong_pin_is_found(line):
     assert unpinned(re.sub(r"(?m)^numpy==.*", line, CONSTRAINTS)) == ["numpy"]
 
 
+def test_the_library_stays_small():
+    files = ROOT.glob("astercourse/**/*.py")
+    assert sum(len(path.read_text(encoding="utf-8").splitlines()) for path in files) < 15_000
+
+
 def heavy_modules(folder):
     code = "import astercourse, sys; print(*sorted({'matplotlib', 'sympy'} & set(sys.modules)))"
     environment = os.environ | {"PYTHONPATH": str(folder)}

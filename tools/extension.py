@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from pathlib import Path
 from typing import Any
 
@@ -88,6 +89,11 @@ def _add_published(app: Sphinx, docname: str, source: list[str]) -> None:
         app.env.note_reread()
 
 
+def _skip_internal(app: Sphinx, what: str, name: str, member: Any, *options: Any) -> bool | None:
+    """Keep off the reference page what is public only for the library's other modules."""
+    return True if (inspect.getdoc(member) or "").startswith("(Internal)") else None
+
+
 def _mark_terms(app: Sphinx, doctree: nodes.document, docname: str) -> None:
     """Give links to the glossary a class, so that they look quieter than other links."""
     for link in doctree.findall(nodes.reference):
@@ -140,6 +146,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.add_transform(Conventions)
     app.add_transform(equations.NumberedEquations)
     app.connect("config-inited", _redirect_old_addresses)
+    app.connect("autodoc-skip-member", _skip_internal)
     app.connect("source-read", _add_published)
     app.connect("doctree-resolved", _mark_terms)
     app.connect("doctree-resolved", _arrange_for_print)

@@ -1,7 +1,5 @@
 """Reading each individual's stage, fate and offspring from a table."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 

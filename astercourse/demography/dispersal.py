@@ -1,7 +1,5 @@
 """Dispersal along a line, with a Gaussian kernel."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

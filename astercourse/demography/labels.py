@@ -1,7 +1,5 @@
 """Vectors and matrices as users type them, checked and put in the order of the stages."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 

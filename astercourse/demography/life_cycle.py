@@ -1,7 +1,5 @@
 """The life cycle as a graph: which stages lead to which, and how fast each loop grows."""
 
-from __future__ import annotations
-
 import numpy as np
 
 

@@ -1,7 +1,5 @@
 """Matrix population models: what a projection matrix says about the long run."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from typing import Any
 

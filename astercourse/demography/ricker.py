@@ -1,7 +1,5 @@
 """The Ricker model of density-dependent growth, for counts."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

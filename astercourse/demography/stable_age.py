@@ -1,7 +1,5 @@
 """The stable age equation and the derivative of its root."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

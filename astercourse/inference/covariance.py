@@ -1,7 +1,5 @@
 """A covariance matrix kept as a factor, from which no negative variance can come."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

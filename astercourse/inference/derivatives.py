@@ -4,8 +4,6 @@ A step that is too long feels the function's bends or leaves its domain, and one
 is lost in rounding. The search starts near 1/64 of an input's size and moves until neither shows.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable
 from functools import cache

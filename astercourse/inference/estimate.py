@@ -96,10 +96,7 @@ class Estimate(Printable):
         parameters: FittedParameters,
         scalar: bool = False,
     ) -> Estimate:
-        """An estimate from its values and their Jacobian with respect to fitted parameters.
-
-        :meta private:
-        """
+        """(Internal) An estimate from its values and their Jacobian by the fitted parameters."""
         unknown = np.isnan(values)
         if unknown.any():
             jacobian = np.where(unknown[:, None], np.nan, jacobian)
@@ -109,17 +106,11 @@ class Estimate(Printable):
 
     @property
     def parts(self) -> EstimateParts:
-        """The arrays behind this estimate, which must not be changed.
-
-        :meta private:
-        """
+        """(Internal) The arrays behind this estimate, which must not be changed."""
         return self._parts
 
     def chain_rule(self, value: Any, derivative: ArrayLike, names: Any = None) -> Estimate:
-        """The estimate of a function that has this value and this derivative at these values.
-
-        :meta private:
-        """
+        """(Internal) The estimate of a function with this value and this derivative here."""
         own = self.parts
         values, labels, scalar = labelled(value, names)
         derivative = np.asarray(derivative, float).reshape(len(values), len(self))

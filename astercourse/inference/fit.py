@@ -1,7 +1,5 @@
 """What every fitted model has in common."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from typing import Any, Self, TypeAlias
 
@@ -119,68 +117,42 @@ class Fit(Printable):
 
     @property
     def model_name(self) -> str:
-        """What messages, and a table of several models, call this one.
-
-        :meta private:
-        """
+        """(Internal) What messages, and a table of several models, call this one."""
         return ", ".join(map(str, self.params.index))
 
     @abstractmethod
     def summary_parts(self) -> tuple[str, dict[str, object], list[str]]:
-        """The summary's title, facts and footnotes.
-
-        :meta private:
-        """
+        """(Internal) The summary's title, facts and footnotes."""
 
     def warn_of_problems(self) -> Self:
-        """Issue one warning for each of this fit's problems, and return the fit.
-
-        :meta private:
-        """
+        """(Internal) Issue one warning for each of this fit's problems, and return the fit."""
         for problem in self.problems:
             warn(problem, FitWarning)
         return self
 
     @abstractmethod
     def refit_quietly(self, data: Any) -> Self:
-        """``refit`` without warnings, for the bootstrap, which counts the problems itself.
-
-        :meta private:
-        """
+        """(Internal) ``refit`` without warnings, for the bootstrap, which counts the problems."""
 
     @abstractmethod
     def without_case(self, position: int) -> Self:
-        """The fit to all cases but one, without warnings, for case deletion.
-
-        :meta private:
-        """
+        """(Internal) The fit to all cases but one, without warnings, for case deletion."""
 
     @abstractmethod
     def llf_at(self, other: Self) -> float:
-        """The log likelihood of this fit's data at another fit's estimate, for case deletion.
-
-        :meta private:
-        """
+        """(Internal) For case deletion, these data's log likelihood at another's estimate."""
 
     @abstractmethod
     def extra_df(self, bigger: Self) -> int:
-        """For ``anova``, how many more parameters a bigger model has.
+        """(Internal) For ``anova``, how many more parameters a bigger model has.
 
         It raises ``DataError`` unless that model extends this one, on the same data.
-
-        :meta private:
         """
 
     def score_statistic(self, bigger: str) -> tuple[float, int]:
-        """For ``rao_test``, the statistic against a bigger formula and its degrees of freedom.
-
-        :meta private:
-        """
+        """(Internal) For ``rao_test``, the statistic against a bigger formula, and its df."""
         raise DataError(f"rao_test needs an aster fit, got {type(self).__name__}.")
 
     def restrictions(self, formula: str) -> Estimate:
-        """For ``wald_test``, the combinations of parameters that a smaller formula sets to zero.
-
-        :meta private:
-        """
+        """(Internal) For ``wald_test``, the combinations that a smaller formula sets to zero."""
         raise DataError("This model has no formula. Give the names of the parameters to test.")

@@ -4,8 +4,6 @@ The likelihood ratio test needs both models fitted, Rao's only the smaller, and 
 bigger. Each refers its statistic to the chi-square distribution.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Residuals that are standard normal under the model, whatever its distribution."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

@@ -1,7 +1,5 @@
 """Checks on the parameter values that a user gives."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

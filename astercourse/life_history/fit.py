@@ -206,28 +206,19 @@ class AsterFit(Fit):
     # What the tests, the bootstrap and case deletion ask of any fit.
 
     def refit_quietly(self, data: AsterData) -> AsterFit:
-        """The same model for other data, starting from this MLE if it exists.
-
-        :meta private:
-        """
+        """(Internal) The same model for other data, starting from this MLE if it exists."""
         if not isinstance(data, AsterData):
             raise DataError(f"refit needs AsterData, got {type(data).__name__}.")
         return AsterFit(self.model.with_data(data), self.solution if self.mle_exists else None)
 
     def without_case(self, position: int) -> AsterFit:
-        """The fit to all individuals but one.
-
-        :meta private:
-        """
+        """(Internal) The fit to all individuals but one."""
         keep = np.arange(len(self.data)) != position
         rest = AsterData(self.data.layout.take(keep), self.data.responses()[:, keep])
         return self.refit_quietly(rest)
 
     def llf_at(self, other: AsterFit) -> float:
-        """The log likelihood of these data under another fit, which may be a limiting model.
-
-        :meta private:
-        """
+        """(Internal) These data's log likelihood under another fit, perhaps a limiting model."""
         theirs = other.solution
         limit = theirs.limit(self.model.predictor)
         likelihood = replace(self.model.likelihood(), predictor=limit).pruned()
@@ -240,24 +231,15 @@ class AsterFit(Fit):
         return self._log_base + likelihood.at(theirs.beta).value
 
     def extra_df(self, bigger: AsterFit) -> int:
-        """The degrees of freedom of a likelihood ratio test.
-
-        :meta private:
-        """
+        """(Internal) The degrees of freedom of a likelihood ratio test."""
         return nesting.extra_df(self.model, self.solution, bigger.model)
 
     def score_statistic(self, bigger: str) -> tuple[float, int]:
-        """Rao's statistic against a bigger formula, and its degrees of freedom.
-
-        :meta private:
-        """
+        """(Internal) Rao's statistic against a bigger formula, and its degrees of freedom."""
         return nesting.score_statistic(self.model, self.solution, self.model.with_formula(bigger))
 
     def restrictions(self, formula: str) -> Estimate:
-        """The combinations of the coefficients that are 0 under a smaller formula.
-
-        :meta private:
-        """
+        """(Internal) The combinations of the coefficients that are 0 under a smaller formula."""
         if not self.solution.all_estimable:
             raise DataError("A Wald test needs every coefficient. Use anova or rao_test.")
         smaller = self.model.with_formula(formula)
@@ -266,17 +248,11 @@ class AsterFit(Fit):
 
     @property
     def model_name(self) -> str:
-        """The formula.
-
-        :meta private:
-        """
+        """(Internal) The formula."""
         return self.model.formula
 
     def summary_parts(self) -> tuple[str, dict[str, object], list[str]]:
-        """The summary's title, facts and footnotes.
-
-        :meta private:
-        """
+        """(Internal) The summary's title, facts and footnotes."""
         facts: dict[str, object] = {
             "Formula": self.model.formula,
             "Data": self.data.layout.describe_size(),

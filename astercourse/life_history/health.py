@@ -1,7 +1,5 @@
 """A fit's health, in the user's own names for nodes and groups of individuals."""
 
-from __future__ import annotations
-
 from itertools import combinations
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Expected fitness as a function of traits."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

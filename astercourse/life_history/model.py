@@ -109,24 +109,15 @@ class AsterModel:
         return f"AsterModel({self.formula!r}, {self.kind}, {len(self.names)} coefficients)"
 
     def likelihood(self, y: np.ndarray | None = None) -> Likelihood:
-        """What a fit maximises, for the data's responses or others. It is built nowhere else.
-
-        :meta private:
-        """
+        """(Internal) What a fit maximises, for these responses or others. Built nowhere else."""
         return Likelihood(self.predictor, self.data.responses() if y is None else y)
 
     def with_formula(self, formula: str) -> AsterModel:
-        """Another model of the same kind, for the same data.
-
-        :meta private:
-        """
+        """(Internal) Another model of the same kind, for the same data."""
         return AsterModel(formula, self.data, self.kind, self._given_origin)
 
     def with_data(self, data: AsterData) -> AsterModel:
-        """The same columns for other data; the matrix is shared if the individuals are.
-
-        :meta private:
-        """
+        """(Internal) The same columns for other data; the same individuals share the matrix."""
         other = copy.copy(self)
         if data.layout is self.data.layout:
             other.data = data
@@ -136,17 +127,11 @@ class AsterModel:
         return other
 
     def lay_out(self, newdata: Any) -> AsterData:
-        """New individuals, in any form that ``predict`` takes, checked against this model's.
-
-        :meta private:
-        """
+        """(Internal) New individuals, as ``predict`` takes them, checked against this model's."""
         return lay_out_like(self.data.layout, newdata, self.design.reads)
 
     def predictor_for(self, layout: Layout) -> Predictor:
-        """This model's columns and origin for any individuals.
-
-        :meta private:
-        """
+        """(Internal) This model's columns and origin for any individuals."""
         fixed = np.where(layout.present, np.nan, 0)  # an absent node is always 0
         origin = self._origin_for(layout, fixed)
         matrix, offset = self.design.build(layout, self._keep.tolist())

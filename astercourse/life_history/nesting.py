@@ -1,7 +1,5 @@
 """How one aster model sits inside another, which is what the three tests need to know."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Phi, theta, xi and mu with their Jacobians, and sums of means."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Residuals of each response, given its predecessor."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

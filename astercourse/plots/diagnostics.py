@@ -1,7 +1,5 @@
 """Residuals and influence, with the worst cases labelled. These serve every kind of fit."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Drawing an aster graph."""
 
-from __future__ import annotations
-
 import io
 from itertools import pairwise
 from typing import Any
@@ -55,10 +53,7 @@ def graph(graph: Graph, *, ax: Axes | None = None) -> Axes:
 
 
 def graph_png(drawn: Graph) -> bytes | None:
-    """The drawing as a notebook shows it; nothing for a graph too large to read.
-
-    :meta private:
-    """
+    """(Internal) The drawing as a notebook shows it; nothing for a graph too large to read."""
     if len(drawn.names) > MOST_DRAWN:
         return None
     figure = Figure(_figure_size(drawn, lay_out(drawn)))

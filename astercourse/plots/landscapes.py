@@ -1,7 +1,5 @@
 """Drawing a fitness landscape."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Life cycles, and the credible intervals of their rates."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Hashable
 from typing import Any

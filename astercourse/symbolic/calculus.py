@@ -1,7 +1,5 @@
 """Jacobians, Hessians and implicit derivatives of SymPy expressions."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

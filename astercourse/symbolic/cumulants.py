@@ -1,7 +1,5 @@
 """Cumulant functions and the aster transform, as SymPy expressions."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import sympy

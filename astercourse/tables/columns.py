@@ -1,7 +1,5 @@
 """From cells to columns of numbers, truth values or labels, the same whatever the file."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable

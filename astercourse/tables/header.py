@@ -1,7 +1,5 @@
 """Finding the row of column names, below any title and remarks. These are rules of thumb."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from itertools import islice, pairwise

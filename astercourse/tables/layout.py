@@ -1,7 +1,5 @@
 """Finding the table among a file's rows: its header, its row names and what does not belong."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from dataclasses import dataclass

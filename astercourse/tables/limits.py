@@ -1,7 +1,5 @@
 """How large a file may be, and unpacking that stops there."""
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import io

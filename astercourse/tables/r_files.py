@@ -4,8 +4,6 @@ rdata parses the file. Only the chosen data frame is converted, so the fitted mo
 in a saved workspace do no harm, and neither dates nor columns with equal names are lost.
 """
 
-from __future__ import annotations
-
 import functools
 import warnings
 from collections import Counter

@@ -1,7 +1,5 @@
 """One function for every kind of file."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable
 from pathlib import Path

@@ -49,6 +49,8 @@ def arguments(thing):
         return None
     if inspect.isclass(thing) and not inspect.isfunction(thing.__init__):
         return None
+    if thing is ac.AsterData:  # made only by from_wide and its like
+        return None
     return [
         [name, p.kind.name, "required" if p.default is p.empty else repr(p.default)]
         for name, p in inspect.signature(thing).parameters.items()

@@ -35,6 +35,10 @@ def test_every_export_is_there(entries):
     assert {f"astercourse.{name}" for name in names} <= entries.keys()
 
 
+def test_nothing_internal_is_promised(entries):
+    assert [name for name, (_, text) in entries.items() if "(Internal)" in text.get_text()] == []
+
+
 def test_no_signature_shows_a_private_field(entries):
     private = [name for name, (sig, _) in entries.items() if re.search(r"[( ]_\w", sig.get_text())]
     assert private == []

@@ -1,7 +1,5 @@
 """The parameters' names, starts and limits, and the working scale that removes the limits."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property

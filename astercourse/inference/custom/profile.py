@@ -1,7 +1,5 @@
 """Profile likelihood: hold one parameter fixed and maximise over the rest."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from astercourse.errors import DataError, FitWarning, listing, suggest, warn

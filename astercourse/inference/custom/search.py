@@ -1,7 +1,5 @@
 """Finding a minimum with SciPy, and finding out what kind of point the search stopped at."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

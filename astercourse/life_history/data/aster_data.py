@@ -124,10 +124,7 @@ class AsterData:
         return pd.DataFrame(_with_integers(table))
 
     def responses(self) -> np.ndarray:
-        """``y``, for a purpose that cannot do without it.
-
-        :meta private:
-        """
+        """(Internal) ``y``, for a purpose that cannot do without it."""
         if self.y is None:
             raise DataError("These individuals have no responses; use from_wide or from_long.")
         return self.y

@@ -1,7 +1,5 @@
 """New individuals, laid out as the fitted ones were and checked against them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """From a wide or a long table to a ``Layout``, with a message for each way that can fail."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from typing import Any
 

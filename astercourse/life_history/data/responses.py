@@ -1,7 +1,5 @@
 """Finding every response that the graph forbids."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

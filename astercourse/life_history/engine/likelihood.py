@@ -1,7 +1,5 @@
 """The log likelihood of an aster model and its derivatives."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self

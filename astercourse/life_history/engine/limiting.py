@@ -1,7 +1,5 @@
 """The limiting model: which nodes end at a bound when the coefficients recede for ever."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 

@@ -3,8 +3,6 @@
 The factor of a symmetric matrix A is the upper triangular R with R'R = A.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 

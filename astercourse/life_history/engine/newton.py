@@ -6,8 +6,6 @@ of the step in standard errors, and about twice what is left to gain.
 The tuning constants are somewhat arbitrary. They change the number of steps, but not the maximum.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple

@@ -1,7 +1,5 @@
 """All that Newton's method knows of the function that it maximises."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 

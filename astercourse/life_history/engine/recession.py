@@ -6,8 +6,6 @@ The likelihood rises for ever along :math:`\delta`, a direction of recession, ju
 meet with equality. In the limit those constraints hold with certainty.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

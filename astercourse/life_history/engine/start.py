@@ -1,7 +1,5 @@
 """Where Newton's method starts when there is no earlier fit to start from."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

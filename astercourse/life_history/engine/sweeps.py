@@ -8,8 +8,6 @@ are changed in place, and may cover only a ``block`` of the individuals.
 It is how an absent node (always 0) and a limiting model (at a bound) share the ordinary code.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 

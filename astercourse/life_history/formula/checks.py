@@ -1,7 +1,5 @@
 """The usual accidents in a formula's variables: text that is no factor, and missing values."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Container
 from typing import Any

@@ -1,7 +1,5 @@
 """Model matrices, with R's coding of factors and R's names for the columns."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from itertools import product

@@ -1,7 +1,5 @@
 """The functions and constants that a formula may use, under R's names."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

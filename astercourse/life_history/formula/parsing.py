@@ -1,7 +1,5 @@
 """Formulas in R's spelling, translated for formulaic's parser and split into terms."""
 
-from __future__ import annotations
-
 import ast
 import re
 from typing import Any

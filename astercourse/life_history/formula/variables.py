@@ -1,7 +1,5 @@
 """The variables of a formula, such as ``site`` or ``log(height)``, and their values."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The families whose one draw gives several nodes together."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache

@@ -1,7 +1,5 @@
 """The families of a single node that have closed forms. ``family`` explains their methods."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

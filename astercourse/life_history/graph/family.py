@@ -49,77 +49,47 @@ class Family(ABC):
 
     @abstractmethod
     def moments(self, theta: np.ndarray) -> Moments:
-        """The moments of one draw. The cumulant is not finite outside the parameter space.
-
-        :meta private:
-        """
+        """(Internal) One draw's moments. Outside the parameter space the cumulant is not finite."""
 
     @abstractmethod
     def theta_for(self, xi: np.ndarray) -> np.ndarray:
-        """The inverse of the mean, which is not finite outside the space of means.
-
-        :meta private:
-        """
+        """(Internal) The inverse of the mean, which is not finite outside the space of means."""
 
     @abstractmethod
     def draw(self, n: np.ndarray, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Random sums of ``n`` draws, shaped like theta.
-
-        :meta private:
-        """
+        """(Internal) Random sums of ``n`` draws, shaped like theta."""
 
     @abstractmethod
     def log_base(self, y: np.ndarray, n: np.ndarray) -> np.ndarray:
-        """For each individual, the terms of a sum's log density that are free of theta.
-
-        :meta private:
-        """
+        """(Internal) For each individual, the terms of a sum's log density free of theta."""
 
     @abstractmethod
     def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
-        """The distribution of each node's sum, as an object with SciPy's ``cdf`` and ``sf``.
-
-        :meta private:
-        """
+        """(Internal) Each node's sum's distribution, with SciPy's ``cdf`` and ``sf``."""
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
-        """The textbook cumulant function, for ``astercourse.symbolic``, which passes in SymPy.
-
-        :meta private:
-        """
+        """(Internal) The textbook cumulant function, for ``symbolic``, which passes in SymPy."""
         raise TypeError(f"There is no symbolic cumulant function for {self}.")
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """The least and greatest value of one draw.
-
-        :meta private:
-        """
+        """(Internal) The least and greatest value of one draw."""
         return (0, np.inf) if self.is_count else (-np.inf, np.inf)
 
     @property
     def xi_rule(self) -> str:
-        """The words that complete "the mean must ...".
-
-        :meta private:
-        """
+        """(Internal) The words that complete "the mean must ..."."""
         lower, upper = self.bounds
         if np.isfinite(upper):
             return f"lie strictly between {lower} and {upper}"
         return f"be finite and greater than {lower}" if np.isfinite(lower) else "be finite"
 
     def takes(self, count: int) -> bool:
-        """Whether the family can have this many nodes.
-
-        :meta private:
-        """
+        """(Internal) Whether the family can have this many nodes."""
         return count >= 2 if self.n_nodes is None else count == self.n_nodes
 
     def starting_theta(self, total: np.ndarray, n: float) -> np.ndarray:
-        """A rough theta, as one column, for each node's total over ``n`` draws.
-
-        :meta private:
-        """
+        """(Internal) A rough theta, as one column, for each node's total over ``n`` draws."""
         # Half an imaginary draw keeps the mean off its bounds, where theta is infinite.
         default_mean = self.moments(np.zeros((len(total), 1)) + self.default_theta).mean
         return self.theta_for((total[:, None] + default_mean / 2) / (n + 1 / 2))
@@ -127,17 +97,11 @@ class Family(ABC):
     def joint_faults(
         self, y: np.ndarray, n: np.ndarray, names: Sequence[str], predecessor: str
     ) -> list[tuple[np.ndarray, str]]:
-        """For each rule that ties a group's responses together, who breaks it and a message.
-
-        :meta private:
-        """
+        """(Internal) For each rule that ties a group's responses, who breaks it and a message."""
         return []
 
     def variance_collapses(self, theta: np.ndarray) -> bool:
-        """Whether a group's fitted variance has shrunk to 0, making the likelihood unbounded.
-
-        :meta private:
-        """
+        """(Internal) Whether a fitted variance has shrunk to 0, so the likelihood is unbounded."""
         return False
 
     def cumulant(self, theta: ArrayLike) -> Any:

@@ -214,10 +214,7 @@ class Graph:
 
     @cached_property
     def layers(self) -> list[Layer]:
-        """Every node once, each before its predecessor, in as few calculations as possible.
-
-        :meta private:
-        """
+        """(Internal) Every node once, before its predecessor, in as few batches as possible."""
         # The longest path from each node to a leaf. The extra last entry is the root's.
         height = np.zeros(len(self.names) + 1, int)
         together: dict[tuple[int, Any], list[Group]] = {}
@@ -234,33 +231,21 @@ class Graph:
         return layers
 
     def row_of(self, name: object) -> int:
-        """A node's position in ``names``, regardless of case and surrounding space.
-
-        :meta private:
-        """
+        """(Internal) A node's position in ``names``, regardless of case and surrounding space."""
         if fold(name) not in self._rows:
             raise DataError(f"The graph has no node {name!r}. {suggest(name, self.names)}")
         return self._rows[fold(name)]
 
     def names_at(self, mask: Any) -> list[str]:
-        """The names of the rows that a mask picks.
-
-        :meta private:
-        """
+        """(Internal) The names of the rows that a mask picks."""
         return [self.names[j] for j in np.flatnonzero(mask)]
 
     def sample_sizes(self, values: np.ndarray, root: np.ndarray) -> np.ndarray:
-        """The value at each node's predecessor, for arrays of nodes by individuals.
-
-        :meta private:
-        """
+        """(Internal) The value at each node's predecessor, for arrays of nodes by individuals."""
         return np.where(self.pred[:, None] == ROOT, root, values[self.pred])
 
     def has_same_arrows(self, other: Graph) -> bool:
-        """Whether two graphs are the same but for their order and their facts.
-
-        :meta private:
-        """
+        """(Internal) Whether two graphs are the same but for their order and their facts."""
         return self._arrows() == other._arrows()
 
     def _arrows(self) -> set[tuple[frozenset[str], str, Family]]:
@@ -271,7 +256,7 @@ class Graph:
         return "\n".join(arrows)
 
     def _repr_png_(self) -> bytes | None:
-        from astercourse.plots.graphs import graph_png
+        from astercourse.plots import graph_png
 
         return graph_png(self)
 

@@ -1,7 +1,5 @@
 """Counts known to exceed some value, whose textbook formulas cancel badly at both ends."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from dataclasses import dataclass
 from numbers import Real
