@@ -46,3 +46,47 @@ def test_standardized_residuals_of_a_measurement_and_its_square():
     variance_of_square = 4 * x.mean() ** 2 * x.var() + 2 * x.var() ** 2
     assert_allclose(residuals[:, "x"], (x - x.mean()) / x.std(), atol=1e-9)
     assert_allclose(residuals[:, "x2"], (x**2 - np.mean(x**2)) / np.sqrt(variance_of_square))
+
+
+def test_an_individual_without_a_node_counts_in_an_average():
+    graph = ac.Graph([ac.Node("alive", B), ac.Node("eggs", P, "alive", only_for={"sex": "F"})])
+    frame = pd.DataFrame({"sex": list("FFFM"), "alive": [1, 1, 0, 1], "eggs": [2, 4, 0, np.nan]})
+    fit = ac.aster("resp ~ varb", ac.AsterData.from_wide(frame.assign(site="a"), graph))
+    assert_allclose(fit.total("eggs", by="site", average=True).value, [6 / 4])
+
+
+def test_the_only_fate_left_has_no_residual():
+    graph = ac.Graph([ac.Node(("stayed", "left"), ac.Multinomial())])
+    frame = pd.DataFrame({"site": list("aabb"), "stayed": [1, 0, 1, 1], "left": [0, 1, 0, 0]})
+    with pytest.warns(ac.FitWarning, match="MLE does not exist"):
+        fit = ac.aster("resp ~ varb * site", ac.AsterData.from_wide(frame, graph))
+    assert_allclose(fit.residuals("standardized"), [1, -1, -1, 1])
+
+
+def test_a_separation_is_described_by_its_thresholds():
+    frame = pd.DataFrame({"x": range(20), "y": [0] * 8 + [1] * 12})
+    with pytest.warns(ac.FitWarning, match="8 individuals with x up to 7; .* with x from 8 up"):
+        ac.aster("resp ~ x", ac.AsterData.from_wide(frame, ac.Graph([ac.Node("y", B)])))
+
+
+def test_a_fit_without_one_individual():
+    frame = pd.DataFrame({"site": list("aabb"), "eggs": [0, 3, 5, 7]})
+    fit = ac.aster("resp ~ site", ac.AsterData.from_wide(frame, EGGS))
+    assert fit.without_case(0).predict().value[:, "eggs"].to_dict() == pytest.approx(
+        {1: 3, 2: 6, 3: 6}
+    )
+    assert fit.llf_at(fit.without_case(1)) == -np.inf  # that fit allows no eggs at site a
+
+
+def test_a_divisible_family_takes_a_fractional_root():
+    frame = pd.DataFrame({"eggs": [3, 5], "root": [0.5, 1.5]})
+    fit = ac.aster("resp ~ 1", ac.AsterData.from_wide(frame, EGGS))
+    assert_allclose(fit.params, [np.log(8 / 2)])
+
+
+def test_fits_with_different_roots_are_not_compared():
+    frame = pd.DataFrame({"eggs": [3, 5, 9], "x": [0, 1, 2]})
+    small = ac.aster("resp ~ 1", ac.AsterData.from_wide(frame, EGGS))
+    big = ac.aster("resp ~ x", ac.AsterData.from_wide(frame, EGGS, root=[1, 2, 1]))
+    with pytest.raises(ac.DataError, match=r"individual\(s\) 1 differ"):
+        ac.anova(small, big)
