@@ -19,6 +19,7 @@ from astercourse.demography import (
 from astercourse.errors import DataError, DataWarning, FitWarning
 from astercourse.inference import (
     Estimate,
+    aic_table,
     anova,
     bootstrap,
     case_deletion,
@@ -71,6 +72,7 @@ __all__ = [
     "StageCounts",
     "TruncatedNegativeBinomial",
     "TruncatedPoisson",
+    "aic_table",
     "anova",
     "aster",
     "bootstrap",

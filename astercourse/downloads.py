@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import time
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import Any
 
 MOST_BYTES = 10_000_000  # far more than any published file has
 TIMEOUT_SECONDS = 30
+PAUSES = (1, 3, 9)  # seconds before each new try, when a server is busy
+BUSY = {429, 500, 502, 503, 504}  # the statuses that may pass if we wait
 
 
 class MissingDataError(FileNotFoundError):
@@ -37,20 +40,34 @@ class PublishedFile:
 
 def download(file: PublishedFile, place: Path) -> None:
     """Download into memory, so that nothing reaches the disk before it has been checked."""
-    import pooch
-
-    received = _BoundedBuffer()
     try:
-        pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)(file.url, received, None)
-        if not file.matches(received.getvalue()):
+        content = _receive(file.url)
+        if not file.matches(content):
             raise OSError("what arrived is not the published file: its SHA-256 differs")
-        save(place / file.filename, received.getvalue())
+        save(place / file.filename, content)
     except OSError as error:
         raise MissingDataError(
             f"Could not download {file.filename} ({error}). Try again, or save {file.url} in "
             f"{place} yourself. To work offline, set ASTERCOURSE_DATA to a folder filled by "
             "`astercourse fetch-data`."
         ) from None
+
+
+def _receive(url: str) -> bytes:
+    """What an address holds. A busy server gets a few more tries."""
+    import pooch
+
+    pauses = list(PAUSES)
+    while True:
+        received = _BoundedBuffer()
+        try:
+            pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)(url, received, None)
+            return received.getvalue()
+        except OSError as error:
+            status = getattr(getattr(error, "response", None), "status_code", None)
+            if status not in BUSY or not pauses:
+                raise
+        time.sleep(pauses.pop(0))
 
 
 def save(path: Path, content: bytes) -> None:

@@ -53,7 +53,7 @@ def server(monkeypatch, tmp_path):
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
             server.requests += 1
-            self.send_response(server.status)
+            self.send_response(503 if server.requests <= server.busy_for else server.status)
             self.send_header("Content-Length", str(server.length or len(server.body)))
             self.end_headers()
             self.wfile.write(server.body)
@@ -63,6 +63,8 @@ def server(monkeypatch, tmp_path):
 
     server = http.server.HTTPServer(("127.0.0.1", 0), Handler)
     server.requests, server.status, server.body, server.length = 0, 200, CONTENT, None
+    server.busy_for = 0
+    monkeypatch.setattr(downloads, "PAUSES", (0, 0, 0))
     server.cache = tmp_path / "cache"
     url, sha256 = f"http://127.0.0.1:{server.server_port}/", hashlib.sha256(CONTENT).hexdigest()
     for name, file in datasets.FILES.items():
@@ -112,6 +114,20 @@ def test_an_interrupted_download_leaves_nothing(server, monkeypatch, step):
     with pytest.raises(KeyboardInterrupt):
         datasets.load_tribolium()
     assert not list(server.cache.glob("*"))
+
+
+def test_a_busy_server_gets_three_more_tries(server):
+    server.busy_for = 3
+    assert len(datasets.load_tribolium()) == 1000
+    assert server.requests == 4
+
+
+@pytest.mark.parametrize(("status", "requests"), [(503, 4), (404, 1)])
+def test_trying_ends(server, status, requests):
+    server.status = status
+    with pytest.raises(datasets.MissingDataError, match=str(status)):
+        datasets.load_tribolium()
+    assert server.requests == requests
 
 
 def test_an_offline_folder_is_checked_and_never_filled(server, monkeypatch, tmp_path):

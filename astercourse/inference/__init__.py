@@ -5,7 +5,7 @@ Read in this order:
 1. ``estimate``: labelled values with a covariance, which every fit and prediction yields.
 2. ``delta_method``: from an estimate to the estimate of a function of it.
 3. ``fit``: what every fitted model offers. The modules below use nothing else of a model.
-4. ``hypothesis``: the likelihood ratio, Rao and Wald tests.
+4. ``hypothesis``: the likelihood ratio, Rao and Wald tests; ``criteria``: AIC.
 5. ``resampling``, ``influence`` and ``residuals``: the bootstrap, case deletion, and quantile
    residuals.
 
@@ -14,6 +14,7 @@ models that the user writes as Python functions.
 """
 
 from astercourse.inference.covariance import FittedParameters
+from astercourse.inference.criteria import aic_table
 from astercourse.inference.delta_method import delta
 from astercourse.inference.derivatives import (
     USABLE,
@@ -40,6 +41,7 @@ __all__ = [
     "Fit",
     "FittedParameters",
     "Seed",
+    "aic_table",
     "anova",
     "bootstrap",
     "case_deletion",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 
 from astercourse.errors import DataError, listing
 
@@ -23,6 +24,18 @@ class FittedParameters:
 
     names: pd.Index
     covariance_factor: np.ndarray
+    df: float = np.inf  # of the covariance; if finite, intervals and tests use t and F
+    at_bound: bool = False  # whether the fit holds something at a bound, with no variance
+
+    def tail_area(self, z: ArrayLike) -> np.ndarray:
+        """The two-sided p-value of a number of standard errors."""
+        below = -np.abs(z)
+        return 2 * (special.ndtr(below) if np.isinf(self.df) else special.stdtr(self.df, below))
+
+    def multiplier(self, alpha: float) -> float:
+        """How many standard errors a Wald interval reaches on each side: 1.96, say."""
+        tail = alpha / 2
+        return -(special.ndtri(tail) if np.isinf(self.df) else special.stdtrit(self.df, tail))
 
 
 def covariance_factor(cov: ArrayLike, labels: pd.Index) -> np.ndarray:

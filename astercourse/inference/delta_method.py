@@ -17,6 +17,7 @@ from astercourse.inference.estimate import Estimate, labelled
 DERIVATIVE_TOLERANCE = 0.01
 ROUNDING = 1e-9
 FILLERS = (0.3, 0.7)  # stand-ins for an unknown value: any two inside most functions' domains
+MOST_INPUTS = 50  # beyond this, differentiate by the fitted parameters, which are fewer
 DIGITS = 40  # for SymPy, so that cancellation leaves a float's 16
 
 
@@ -55,8 +56,12 @@ def delta(
             f"delta needs an Estimate, got {type(estimate).__name__}. "
             "Pass fit.estimate, or Estimate(value, cov)."
         )
+    is_function = callable(g) and not hasattr(g, "free_symbols")
+    is_long = len(estimate) > max(MOST_INPUTS, len(estimate.parts.parameters.names))
     with np.errstate(all="ignore"):
-        if callable(g) and not hasattr(g, "free_symbols"):
+        if is_function and is_long and jacobian is None:
+            return _by_parameters(g, estimate, names)
+        if is_function:
             value, derivative = _numeric(g, jacobian, estimate)
         elif jacobian is None:
             value, derivative = _symbolic(g, estimate)
@@ -68,13 +73,17 @@ def delta(
     # A result that uses an unknown value is unknown too, which is no fault of the function's.
     unknown = (derivative[:, np.isnan(estimate.parts.values)] != 0).any(axis=1)
     broken = ~unknown & ~(np.isfinite(values) & np.isfinite(derivative).all(axis=1))
-    if broken.any():
-        raise DataError(
-            f"The function has no finite value or no derivative at the estimate, for "
-            f"{listing(labels[broken])}. The delta method needs a function that is smooth there."
-        )
+    _refuse(labels[broken])
     derivative[unknown] = np.nan
     return estimate.chain_rule(value, derivative, labels)
+
+
+def _refuse(broken: pd.Index) -> None:
+    if len(broken):
+        raise DataError(
+            f"The function has no finite value or no derivative at the estimate, for "
+            f"{listing(broken)}. The delta method needs a function that is smooth there."
+        )
 
 
 class _Point(pd.Series):
@@ -95,32 +104,68 @@ def _numeric(g: Any, jacobian: Any, estimate: Estimate) -> tuple[Any, np.ndarray
     x = estimate.parts.values
     se = np.atleast_1d(estimate.se)
 
-    def argument(point: np.ndarray) -> Any:
-        return point[0] if estimate.parts.scalar else _Point(point, estimate.parts.labels)
-
-    def g_with(inputs: np.ndarray, replacements: Any) -> np.ndarray:
-        point = x.copy()
-        point[inputs] = replacements
-        result = g(argument(point))
-        return np.array(list(result.values()) if isinstance(result, Mapping) else result, float)
-
-    value = g(argument(x.copy()))
+    value = g(_argument(estimate, x.copy()))
     values = labelled(value).values
     derivative = np.zeros((len(values), len(x)))
     unknown = np.isnan(x)
     free = ~unknown & (se != 0)  # one known exactly may sit at the edge of the domain
     if jacobian is not None:
-        derivative = _given(jacobian(argument(x.copy())), estimate, derivative.shape)
+        derivative = _given(jacobian(_argument(estimate, x.copy())), estimate, derivative.shape)
     elif free.any():
-        slopes = first_differences(lambda v: g_with(free, v), x[free], np.fmax(abs(x), se)[free])
-        derivative[:, free] = slopes.value
-        allowed = DERIVATIVE_TOLERANCE * (slopes.signal @ se[free]) + ROUNDING * (1 + abs(values))
-        derivative[slopes.error @ se[free] > allowed] = np.nan
-    if unknown.any():
-        # pandas skips NaN in sums, so see which outputs change when the gaps are filled.
-        changed = [g_with(unknown, filler).ravel() != values for filler in FILLERS]
-        derivative[:, unknown] = np.any(changed, axis=0)[:, None]
+        derivative[:, free] = _slopes(
+            lambda v: _call(g, estimate, free, v), x[free], np.fmax(abs(x), se)[free], se[free]
+        )
+    derivative[:, unknown] = _depends_on(g, estimate, unknown)[:, None]
     return value, derivative
+
+
+def _by_parameters(g: Any, estimate: Estimate, names: Any) -> Estimate:
+    """A speed-up for n values from p parameters: p slopes of g, in place of n.
+
+    Moving the parameters by t moves the values by their Jacobian times t, so the slope of g in t
+    is the Jacobian that the chain rule would give.
+    """
+    own = estimate.parts
+    values, labels, scalar = labelled(g(_argument(estimate, own.values.copy())), names)
+    moves = ~np.isnan(own.jacobian).any(axis=1)
+    se = np.linalg.norm(own.parameters.covariance_factor, axis=1)
+
+    def g_at(t: np.ndarray) -> np.ndarray:
+        return _call(g, estimate, moves, own.values[moves] + own.jacobian[moves] @ t)
+
+    jacobian = _slopes(g_at, np.zeros(len(se)), se, se)
+    unknown = _depends_on(g, estimate, np.isnan(own.values))
+    _refuse(labels[~unknown & ~np.isfinite(values + jacobian.sum(axis=1))])
+    jacobian[_depends_on(g, estimate, ~moves)] = np.nan
+    values = np.where(unknown, np.nan, values)
+    return Estimate.from_parts(values, labels, jacobian, own.parameters, scalar)
+
+
+def _slopes(f: Any, x: np.ndarray, scale: np.ndarray, se: np.ndarray) -> np.ndarray:
+    """The numeric Jacobian, with NaN for an output whose error would show in its standard error."""
+    slopes = first_differences(f, x, scale)
+    allowed = DERIVATIVE_TOLERANCE * (slopes.signal @ se) + ROUNDING * (1 + abs(f(x)))
+    return np.where((slopes.error @ se > allowed)[:, None], np.nan, slopes.value)
+
+
+def _depends_on(g: Any, estimate: Estimate, inputs: np.ndarray) -> np.ndarray:
+    """Which outputs change when these inputs do. A NaN is no guide, as pandas' sums skip it."""
+    values = _call(g, estimate, inputs, estimate.parts.values[inputs])
+    if not inputs.any():
+        return np.zeros(len(values), bool)
+    return np.any([_call(g, estimate, inputs, filler) != values for filler in FILLERS], axis=0)
+
+
+def _call(g: Any, estimate: Estimate, inputs: np.ndarray, replacements: Any) -> np.ndarray:
+    """The vector that g returns when some of the estimate's values are replaced."""
+    point = estimate.parts.values.copy()
+    point[inputs] = replacements
+    result = g(_argument(estimate, point))
+    return np.array(list(result.values()) if isinstance(result, Mapping) else result, float).ravel()
+
+
+def _argument(estimate: Estimate, point: np.ndarray) -> Any:
+    return point[0] if estimate.parts.scalar else _Point(point, estimate.parts.labels)
 
 
 def _given(derivative: Any, estimate: Estimate, shape: tuple[int, ...]) -> np.ndarray:

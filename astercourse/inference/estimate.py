@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from astercourse.display import Printable, Report
-from astercourse.errors import DataError, suggest
+from astercourse.errors import DataError, FitWarning, listing, suggest, warn
 from astercourse.inference.covariance import FittedParameters, covariance_factor
 
 MOST_COVARIANCE_ROWS = 20_000  # such a matrix takes 3.2 GB
@@ -157,9 +156,16 @@ class Estimate(Printable):
         """Wald intervals, value ± z se, with coverage ``1 - alpha``.
 
         A frame with columns ``lower`` and ``upper``, or a Series of the two for a single quantity.
+        Student's t replaces z if the fit uses it. A value at a bound has a standard error of 0,
+        which says nothing of its uncertainty, so its ends are NaN, with a warning.
         """
         check_alpha(alpha)
-        half_width = -special.ndtri(alpha / 2) * self.se
+        parameters = self.parts.parameters
+        se = np.atleast_1d(self.se)
+        at_bound = parameters.at_bound & (se == 0)
+        if at_bound.any():
+            warn(no_interval(self.parts.labels[at_bound]), FitWarning)
+        half_width = self._shaped(parameters.multiplier(alpha) * np.where(at_bound, np.nan, se), "")
         ends = {"lower": self.value - half_width, "upper": self.value + half_width}
         return pd.Series(ends) if self.parts.scalar else pd.DataFrame(ends)
 
@@ -172,7 +178,11 @@ class Estimate(Printable):
 
     def summary(self) -> Report:
         """The values and their standard errors, as text or HTML."""
-        return Report(table=mark_not_estimable(self.to_frame()[["estimate", "se"]]))
+        own = self.parts
+        table = pd.DataFrame({"estimate": own.values, "se": np.array(self.se)}, own.labels)
+        at_bound = own.parameters.at_bound and (table["se"] == 0).any()
+        notes = ["A standard error of 0 marks a value at a bound, not a certain one."]
+        return Report(table=mark_not_estimable(table), notes=notes if at_bound else [])
 
     def rename(self, names: Sequence[Hashable] | pd.Index | str) -> Estimate:
         """The same estimate under new labels."""
@@ -228,6 +238,14 @@ class Estimate(Printable):
 
     def __rtruediv__(self, other: Any) -> Estimate:
         return self._combine(other, lambda a, b: (b / a, -b / a**2, 1 / a))
+
+    def __pow__(self, other: Any) -> Estimate:
+        if isinstance(other, Estimate):
+            return self._combine(other, lambda a, b: (a**b, b * a ** (b - 1), a**b * np.log(a)))
+        return self._combine(other, lambda a, b: (a**b, b * a ** (b - 1), 0))
+
+    def __rpow__(self, other: Any) -> Estimate:
+        return self._combine(other, lambda a, b: (b**a, b**a * np.log(b), 0))
 
     def __rsub__(self, other: Any) -> Estimate:
         return -self + other
@@ -324,6 +342,15 @@ def labelled(value: Any, names: Any = None) -> Labelled:
     if len(names) != array.size:
         raise DataError(f"There are {array.size} values but {len(names)} names.")
     return Labelled(np.atleast_1d(array), names, scalar)
+
+
+def no_interval(labels: pd.Index) -> str:
+    """Why values at a bound get no interval, and what to report."""
+    return (
+        f"The estimate of {listing(labels)} is at a bound, so it has no two-sided interval. Report "
+        "a one-sided bound: for 0 in all of n Poisson counts, the 95% bound on the mean is 3.0 / n "
+        "(the chapter 'When the MLE does not exist' has the others)."
+    )
 
 
 def check_alpha(alpha: float) -> None:

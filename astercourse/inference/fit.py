@@ -5,11 +5,12 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from astercourse.display import Printable, Report
-from astercourse.errors import DataError, FitWarning, warn
-from astercourse.inference.estimate import Estimate, mark_not_estimable
+from astercourse.errors import DataError, FitWarning, suggest, warn
+from astercourse.inference.estimate import Estimate, check_alpha, mark_not_estimable
 
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
@@ -104,12 +105,43 @@ class Fit(Printable):
         """Wald intervals for the parameters, with coverage ``1 - alpha``."""
         return self.estimate.conf_int(alpha)
 
+    def profile(self, name: str, values: ArrayLike) -> pd.Series:
+        r"""The likelihood ratio statistic :math:`2(\hat\ell - \max \ell)` at each of ``values``.
+
+        The parameter ``name`` is held at the value, and the maximum is over the others.
+        """
+        self._check_profile(name)
+        index = pd.Index(np.ravel(values), dtype=float, name=name)
+        return pd.Series(self.profile_curve(name, index.to_numpy()), index, name="statistic")
+
+    def profile_interval(self, name: str | None = None, *, alpha: float = 0.05) -> Any:
+        """The values around the estimate that a likelihood ratio test at level ``alpha`` keeps.
+
+        A Series of ``lower`` and ``upper``, or without a ``name`` a row of them for each parameter.
+        Where the data set no limit, that end is the parameter's bound or infinity, with a warning.
+        """
+        check_alpha(alpha)
+        if name is None:
+            return pd.DataFrame([self.profile_interval(k, alpha=alpha) for k in self.params.index])
+        self._check_profile(name)
+        ends = self.profile_ends(name, self.profile_cutoff(alpha))
+        return pd.Series(ends, ["lower", "upper"], name=name)
+
+    def _check_profile(self, name: str) -> None:
+        if not self.converged:
+            raise DataError("A profile needs a fit that converged. Try other starts.")
+        names = self.estimate.parts.parameters.names
+        if name not in names:
+            raise DataError(f"There is no parameter {name!r}. {suggest(name, names)}")
+
     def summary(self) -> Report:
         """The fit's health, then its facts and parameters, as text or HTML."""
         title, facts, notes = self.summary_parts()
+        parameters = self.estimate.parts.parameters
         z = self.params / self.bse
-        pvalues = 2 * special.ndtr(-z.abs())
-        table = pd.DataFrame({"estimate": self.params, "se": self.bse, "z": z, "p": pvalues})
+        table = pd.DataFrame({"estimate": self.params, "se": self.bse})
+        table["z" if np.isinf(parameters.df) else "t"] = z
+        table["p"] = parameters.tail_area(z)
         health = [f"Warning: {problem}" for problem in self.problems] or ["Converged to a maximum."]
         return Report(title, health, facts, mark_not_estimable(table), notes)
 
@@ -148,6 +180,22 @@ class Fit(Printable):
 
         It raises ``DataError`` unless that model extends this one, on the same data.
         """
+
+    def profile_curve(self, name: str, values: np.ndarray) -> np.ndarray:
+        """(Internal) The likelihood ratio statistic at each value of one parameter."""
+        raise DataError("This kind of fit has no profiles. Use conf_int or bootstrap.")
+
+    def profile_ends(self, name: str, cutoff: float) -> tuple[float, float]:
+        """(Internal) Where that statistic reaches the cutoff, below and above the estimate."""
+        raise DataError("This kind of fit has no profiles. Use conf_int or bootstrap.")
+
+    def profile_cutoff(self, alpha: float) -> float:
+        """(Internal) The statistic beyond which a test at level ``alpha`` rejects."""
+        return special.chdtri(1, alpha)
+
+    @abstractmethod
+    def observations(self) -> list[np.ndarray]:
+        """(Internal) For ``aic_table``, the responses, or each column that might be them."""
 
     def score_statistic(self, bigger: str) -> tuple[float, int]:
         """(Internal) For ``rao_test``, the statistic against a bigger formula, and its df."""

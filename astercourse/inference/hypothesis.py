@@ -1,7 +1,8 @@
 """The three tests of nested hypotheses, which agree in large samples.
 
 The likelihood ratio test needs both models fitted, Rao's only the smaller, and Wald's only the
-bigger. Each refers its statistic to the chi-square distribution.
+bigger. Each refers its statistic to the chi-square distribution, or to F if the fit's covariance
+has few degrees of freedom.
 """
 
 from collections.abc import Sequence
@@ -31,21 +32,38 @@ ZERO_TOLERANCE = 1e-6
 
 @dataclass(frozen=True, repr=False)
 class ChiSquareTest(Printable):
-    """A ``statistic``, its degrees of freedom ``df`` and its ``pvalue``."""
+    """A ``statistic``, its degrees of freedom ``df`` and its ``pvalue``.
+
+    It is an F test if ``df_denominator`` is finite, and ``statistic`` is then F.
+    """
 
     name: str
     statistic: float
     df: int
+    df_denominator: float = np.inf
 
     @property
     def pvalue(self) -> float:
         """The upper tail area, computed directly so that a tiny one keeps its digits."""
-        return float(special.chdtrc(self.df, self.statistic)) if self.df else np.nan
+        if not self.df:
+            return np.nan
+        if np.isfinite(self.df_denominator):
+            return float(special.fdtrc(self.df, self.df_denominator, self.statistic))
+        return float(special.chdtrc(self.df, self.statistic))
+
+    @property
+    def note(self) -> str:
+        """(Internal) The distribution of the statistic, if it is not plain chi-square."""
+        if np.isinf(self.df_denominator):
+            return ""
+        return f"The statistic is F, on {self.df} and {self.df_denominator:.4g} degrees of freedom."
 
     def summary(self) -> Report:
         """The test as text or HTML."""
         row = {"statistic": self.statistic, "df": self.df, "pvalue": self.pvalue}
-        return Report(table=pd.DataFrame(row, index=[self.name]))
+        return Report(
+            table=pd.DataFrame(row, index=[self.name]), notes=[self.note] if self.note else []
+        )
 
 
 def anova(*fits: Fit) -> pd.DataFrame:
@@ -53,6 +71,7 @@ def anova(*fits: Fit) -> pd.DataFrame:
 
     Each row has a model's ``n_params`` and ``deviance``, and tests the model above it: the
     ``statistic`` is the fall in deviance, referred to chi-square on ``df`` degrees of freedom.
+    For least squares with ``use_t`` it is F, as in R.
     Models that are not nested, or not fitted to the same data, raise ``DataError``. (That one
     Python function is a special case of another cannot be checked, beyond its size and its fit.)
     """
@@ -61,7 +80,7 @@ def anova(*fits: Fit) -> pd.DataFrame:
     for fit in fits:
         require_converged(fit)
     tests = [likelihood_ratio(small, big) for small, big in pairwise(fits)]
-    return _DevianceTable(
+    table = _DevianceTable(
         {
             "n_params": [fit.n_params for fit in fits],
             "deviance": [fit.deviance for fit in fits],
@@ -71,6 +90,8 @@ def anova(*fits: Fit) -> pd.DataFrame:
         },
         index=pd.Index([fit.model_name for fit in fits], name="model"),
     )
+    table.attrs["notes"] = [f"Model {k}: {t.note}" for k, t in enumerate(tests, start=2) if t.note]
+    return table
 
 
 def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
@@ -78,7 +99,13 @@ def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
     if type(small) is not type(big):
         raise DataError(f"{small.model_name!r} and {big.model_name!r} are different kinds of fit.")
     df = small.extra_df(big)
-    return ChiSquareTest("Likelihood ratio test", fall_in_deviance(small, big), df)
+    statistic = fall_in_deviance(small, big)
+    residual_df = big.estimate.parts.parameters.df
+    if np.isinf(residual_df):
+        return ChiSquareTest("Likelihood ratio test", statistic, df)
+    # With normal errors the statistic is n log(smaller model's SSE / bigger model's SSE).
+    relative_fall_in_sse = np.expm1(statistic / len(big.cases))
+    return ChiSquareTest("F test", relative_fall_in_sse * residual_df / df, df, residual_df)
 
 
 def fall_in_deviance(small: Fit, big: Fit) -> float:
@@ -134,7 +161,10 @@ def wald_test(subject: Fit | Estimate, null: str | Sequence[str] | None = None) 
     if null is not None:
         subject = _select(subject, [null] if isinstance(null, str) else list(null))
     statistic, df = _wald_statistic(subject)
-    return ChiSquareTest("Wald test", statistic, df)
+    covariance_df = subject.parts.parameters.df
+    if np.isfinite(covariance_df):
+        statistic /= df
+    return ChiSquareTest("Wald test", statistic, df, covariance_df)
 
 
 def _select(estimate: Estimate, names: list[str]) -> Estimate:
@@ -185,7 +215,8 @@ class _DevianceTable(pd.DataFrame):
         )
         # Formulas are too long to label rows, so they are listed above the table.
         models = {f"Model {number}": name for number, name in enumerate(self.index, start=1)}
-        return Report("Analysis of deviance", facts=models, table=table.set_axis(list(models)))
+        notes = self.attrs.get("notes", [])
+        return Report("Analysis of deviance", (), models, table.set_axis(list(models)), notes)
 
     def __repr__(self) -> str:
         return repr(self._report())

@@ -13,7 +13,7 @@ import pandas as pd
 
 from astercourse.display import Printable, Report
 from astercourse.errors import DataError, FitWarning, check_choice, listing, warn
-from astercourse.inference.estimate import Estimate, Labelled, check_alpha, labelled
+from astercourse.inference.estimate import Estimate, Labelled, check_alpha, labelled, no_interval
 from astercourse.inference.fit import Fit, Seed
 from astercourse.inference.hypothesis import fall_in_deviance, likelihood_ratio, require_converged
 
@@ -248,6 +248,10 @@ class Bootstrap(Printable):
         levels = [alpha / 2, 1 - alpha / 2]
         ends = self._usable.quantile(levels) if method == "percentile" else self._t_ends(levels)
         table = ends.set_axis(["lower", "upper"]).T
+        stuck = table["lower"] == table["upper"]  # simulating from a bound gives the bound again
+        if stuck.any() and self.problems:
+            warn(no_interval(table.index[stuck]), FitWarning)
+            table[stuck] = np.nan
         return table.iloc[0].rename(None) if self._scalar else table
 
     def summary(self) -> Report:

@@ -205,6 +205,9 @@ class AsterFit(Fit):
 
     # What the tests, the bootstrap and case deletion ask of any fit.
 
+    def observations(self) -> list[np.ndarray]:
+        return [self.data.responses()[self.data.layout.order]]
+
     def refit_quietly(self, data: AsterData) -> AsterFit:
         """(Internal) The same model for other data, starting from this MLE if it exists."""
         if not isinstance(data, AsterData):
@@ -267,7 +270,8 @@ class AsterFit(Fit):
     @cached_property
     def _parameters(self) -> FittedParameters:
         """One object for all of this fit's estimates, which is how they can be combined."""
-        return FittedParameters(self.model.names, self.solution.covariance_factor)
+        factor = self.solution.covariance_factor
+        return FittedParameters(self.model.names, factor, at_bound=not self.mle_exists)
 
     @cached_property
     def _log_base(self) -> float:

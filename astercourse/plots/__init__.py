@@ -1,7 +1,7 @@
 """Figures. Each function takes ``ax=`` and returns it."""
 
 from astercourse.plots.diagnostics import influence, normal_quantiles, residuals
-from astercourse.plots.estimates import band, intervals
+from astercourse.plots.estimates import band, intervals, profile
 from astercourse.plots.graphs import graph, graph_png
 from astercourse.plots.landscapes import landscape
 from astercourse.plots.matrices import credible_intervals, life_cycle
@@ -17,6 +17,7 @@ __all__ = [
     "landscape",
     "life_cycle",
     "normal_quantiles",
+    "profile",
     "residuals",
     "use_style",
 ]

@@ -11,7 +11,7 @@ from scipy import special
 
 from astercourse.errors import DataError, check_choice
 from astercourse.inference import CaseDeletion, Fit, Seed
-from astercourse.plots.style import COLORS, axes, plain
+from astercourse.plots.style import COLORS, axes, note_missing, plain
 
 # For each scale of an influence plot, the attribute of CaseDeletion and the axis's unit.
 CHANGES = {
@@ -55,6 +55,7 @@ def normal_quantiles(fit: Fit, *, worst: int = 3, rng: Seed = None, ax: Axes | N
     values = fit.residuals("quantile", rng=rng)
     ranks = values.rank(method="first").to_numpy()
     expected = special.ndtri((ranks - 0.5) / values.count())
+    expected[values.isna()] = 0  # an undefined residual has no rank, but must still be marked
     ax = _scatter(axes(ax), expected, values, worst)
     ax.axline((0, 0), slope=1, color=COLORS["grey"], lw=0.8)
     ax.set(xlabel="Normal quantile", ylabel="Quantile residual")
@@ -92,6 +93,7 @@ def influence(
 def _scatter(ax: Axes, x: np.ndarray, values: pd.Series, worst: int) -> Axes:
     """Points with the largest labelled. Those with no finite value are marked on the frame."""
     y = values.to_numpy(float)
+    note_missing(ax, int(pd.isna(x[~np.isnan(y)]).sum()), "without a horizontal position")
     finite = np.isfinite(y)
     ax.plot(x[finite], y[finite], "o", alpha=0.7, markeredgewidth=0)
     ax.margins(0.08)

@@ -1,13 +1,18 @@
 """Estimates with their intervals."""
 
+import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from astercourse.inference import Estimate
-from astercourse.plots.style import axes, label_rows, plain
+from astercourse.errors import DataError, FitWarning
+from astercourse.inference import Estimate, Fit
+from astercourse.plots.style import COLORS, axes, label_rows, note_missing, plain
+
+PROFILE_POINTS = 41  # enough for a smooth curve, and each costs a fit
 
 
 def intervals(
@@ -29,8 +34,10 @@ def intervals(
     ax.errorbar(
         table["estimate"], rows + shift, xerr=half_width, fmt=style.pop("fmt", "o"), **style
     )
-    missing = np.where(table["estimate"].isna(), " (not estimable)", "")
-    label_rows(ax, [plain(k) + note for k, note in zip(table.index, missing, strict=True)])
+    labels = [plain(name) for name in table.index]
+    for k in np.flatnonzero(half_width.isna()):
+        labels[k] += " (not estimable)" if np.isnan(table["estimate"].iloc[k]) else " (no interval)"
+    label_rows(ax, labels)
     return ax
 
 
@@ -42,4 +49,45 @@ def band(
     table = estimate.to_frame(alpha)
     (line,) = ax.plot(x, table["estimate"].to_numpy(), **style)
     ax.fill_between(x, table["lower"], table["upper"], color=line.get_color(), alpha=0.2, lw=0)
+    note_missing(ax, int(table["upper"].isna().sum()), "without an estimate or an interval")
     return ax
+
+
+def profile(
+    fit: Fit,
+    name: str,
+    values: ArrayLike | None = None,
+    *,
+    alpha: float = 0.05,
+    ax: Axes | None = None,
+) -> Axes:
+    """A parameter's profile, with the cutoff and the ends of its interval.
+
+    By default the ``values`` reach a little beyond the interval, which must then be finite.
+    """
+    ends = fit.profile_interval(name, alpha=alpha)
+    if values is None:
+        if not np.isfinite(ends).all():
+            raise DataError(f"The interval for {name!r} has no end. Give the values to plot.")
+        values = _around(fit, name, ends, alpha)
+    curve = fit.profile(name, values)
+    ax = axes(ax)
+    ax.plot(curve.index, curve.to_numpy())
+    cutoff = fit.profile_cutoff(alpha)
+    ax.axhline(cutoff, color=COLORS["grey"], ls="--", lw=0.8, label=f"{1 - alpha:.0%} cutoff")
+    shown = ends[ends.between(curve.index.min(), curve.index.max())]
+    ax.vlines(shown, 0, cutoff, color=COLORS["grey"], ls=":", lw=0.8)
+    note_missing(ax, int((~np.isfinite(curve)).sum()), "infinite or undefined")
+    ax.set(xlabel=plain(name), ylabel="Likelihood ratio statistic")
+    ax.legend()
+    return ax
+
+
+def _around(fit: Fit, name: str, ends: pd.Series, alpha: float) -> np.ndarray:
+    """Values across a wider interval, which unlike a fixed margin stays within any bounds."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)  # the caller did not ask for this interval
+        wider = fit.profile_interval(name, alpha=alpha / 10)
+    width = ends["upper"] - ends["lower"]
+    wider = wider.clip(ends["lower"] - width, ends["upper"] + width)
+    return np.linspace(wider["lower"], wider["upper"], PROFILE_POINTS + 2)[1:-1]

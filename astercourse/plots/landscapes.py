@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from astercourse.errors import DataError, check_choice
 from astercourse.life_history import Landscape
 from astercourse.plots.estimates import band
-from astercourse.plots.style import COLORS, axes, plain
+from astercourse.plots.style import COLORS, axes, note_missing, plain
 
 
 def landscape(
@@ -40,6 +40,7 @@ def _curve(ax: Axes, surface: Landscape, show: str, trait: pd.Series) -> None:
         ax.set_ylabel("Expected fitness")
     else:
         ax.plot(surface.se.index, surface.se)
+        note_missing(ax, int(surface.se.isna().sum()), "grid points not estimable")
         ax.set_ylabel("Standard error")
     just_above_axis = np.full(len(trait), 0.02)
     ax.plot(trait, just_above_axis, "|", color=COLORS["grey"], transform=ax.get_xaxis_transform())
@@ -54,6 +55,7 @@ def _contours(
         table.index, table.columns, table.T, levels, colors=COLORS["blue"], linewidths=1
     )
     ax.clabel(lines, fmt="%g", fontsize=8)
+    note_missing(ax, int(table.isna().sum().sum()), "grid points not estimable")
     if not table.isna().any(axis=None):  # or else the peak could be in a gap
         ax.plot(*surface.peak.iloc[:2], "*", color=COLORS["red"], markersize=11)
     ax.set_ylabel(plain(traits[1].name))

@@ -1,5 +1,7 @@
 """The one look that all figures share."""
 
+from typing import Any
+
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.rcsetup import cycler
@@ -46,6 +48,13 @@ def label_rows(ax: Axes, labels: list[str]) -> None:
     """Name the heights 0, 1, 2 and so on, with the first at the top as in a table."""
     ax.set_yticks(range(len(labels)), labels)
     ax.set_ylim(len(labels) - 0.4, -0.6)
+
+
+def note_missing(ax: Axes, count: int, reason: str) -> None:
+    """Say on a plot how many of its points could not be drawn."""
+    if count:
+        place: Any = {"xycoords": "axes fraction", "ha": "right", "size": "small"}
+        ax.annotate(f"{count:,} {reason}", (1, 1.01), color=COLORS["red"], **place)
 
 
 def plain(label: object) -> str:

@@ -63,3 +63,23 @@ def test_failed_and_infinite_deletions_stay_in_the_picture(fit, ax):
     ac.plots.influence(replace(ac.case_deletion(fit), displacement=displacement), ax=ax)
     assert_allclose(ax.lines[1].get_xdata(), [2, 4])
     assert ax.get_legend().get_texts()[0].get_text() == "2 infinite or undefined"
+
+
+def test_a_profile_plot_shows_the_exact_curve_and_its_interval(ax):
+    counts = {"n": [1, 0, 2, 1]}
+    fit = ac.maximum_likelihood(
+        lambda m: stats.poisson(m), counts, response="n", start={"m": 2}, positive="m"
+    )
+    curve, cutoff = ac.plots.profile(fit, "m", ax=ax).lines
+    m = curve.get_xdata()
+    assert_allclose(curve.get_ydata(), 8 * (m - 1 - np.log(m)), atol=1e-8)
+    assert min(curve.get_ydata()[[0, -1]]) > cutoff.get_ydata()[0] == pytest.approx(3.841459)
+    ends = np.array(ax.collections[0].get_segments())[:, 0, 0]
+    assert_allclose(8 * (ends - 1 - np.log(ends)), [3.841459] * 2, rtol=1e-5)
+
+
+def test_points_that_cannot_be_drawn_are_counted(fit, ax):
+    ac.plots.residuals(fit, against=[1, np.nan, 3, 4, np.nan, 6], worst=0, ax=ax)
+    ac.plots.band([0, 1], ac.Estimate([1, np.nan], np.eye(2)), ax=ax)
+    notes = [text.get_text() for text in ax.texts]
+    assert notes == ["2 without a horizontal position", "1 without an estimate or an interval"]

@@ -17,6 +17,8 @@ from tools import ROOT, published
 HERE = Path(__file__).parent
 
 
+# A corrected result may now come with a warning, which does not stop a student's notebook.
+@pytest.mark.filterwarnings("ignore::astercourse.FitWarning")
 @pytest.mark.parametrize("name", RENAMED)
 def test_a_released_lesson_runs_and_passes_its_own_checks(name, tmp_path, monkeypatch):
     program = HERE / "lessons" / f"{name}.txt"

@@ -10,7 +10,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from astercourse.display import Report
 from astercourse.errors import DataError, FitWarning, check_choice, listing, warn
@@ -20,7 +19,6 @@ from astercourse.inference import (
     Estimate,
     Fit,
     Seed,
-    check_alpha,
     quantile_residuals,
 )
 from astercourse.inference.custom.model import Model
@@ -179,22 +177,11 @@ class LikelihoodFit(Fit):
         # Two frames, since a parameter may share its name with one of the facts.
         return pd.concat([pd.DataFrame(facts), pd.DataFrame(values)], axis=1)
 
-    def profile(self, name: str, values: ArrayLike) -> pd.Series:
-        r"""The likelihood ratio statistic :math:`2(\hat\ell - \max \ell)` at each of ``values``.
+    def profile_curve(self, name: str, values: np.ndarray) -> np.ndarray:
+        return Profile(self.solution, name).curve(values)
 
-        The maximum is over the other parameters, following the valley out from the estimate.
-        """
-        index = pd.Index(np.ravel(values), dtype=float, name=name)
-        return pd.Series(self._profile(name).curve(index.to_numpy()), index, name="statistic")
-
-    def profile_interval(self, name: str, *, alpha: float = 0.05) -> pd.Series:
-        """The values around the estimate that a likelihood ratio test at level ``alpha`` keeps.
-
-        Where the data set no limit, that end is the parameter's bound or infinity, with a warning.
-        """
-        check_alpha(alpha)
-        profile = self._profile(name)
-        cutoff = special.chdtri(1, alpha)
+    def profile_ends(self, name: str, cutoff: float) -> tuple[float, float]:
+        profile = Profile(self.solution, name)
         lower = profile.end(-1, cutoff)
         upper = profile.end(1, cutoff)
         highest_cost = self.solution.best.cost + cutoff / 2
@@ -207,7 +194,7 @@ class LikelihoodFit(Fit):
                 "the likelihood has another peak. See .optima.",
                 FitWarning,
             )
-        return pd.Series({"lower": lower, "upper": upper}, name=name)
+        return lower, upper
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -261,6 +248,9 @@ class LikelihoodFit(Fit):
         note = f"The best of {starts} starts; .optima lists the places where they ended."
         return f"Maximum likelihood fit: {self.model_name}", facts, [note] if starts > 1 else []
 
+    def observations(self) -> list[np.ndarray]:
+        return [self._model.y] if self._model.response else list(self._model.columns.values())
+
     def refit_quietly(self, data: Any) -> Self:
         return type(self)(self.solution.again(self._model.on(data)))
 
@@ -296,11 +286,6 @@ class LikelihoodFit(Fit):
         runaway = self.solution.best.runaway
         limits = np.where(runaway > 0, parameters.upper, parameters.lower)
         return {parameters.names[k]: limits[k] for k in np.flatnonzero(runaway)}
-
-    def _profile(self, name: str) -> Profile:
-        if not self.converged:
-            raise DataError("A profile needs a fit that converged. Try other starts.")
-        return Profile(self.solution, name)
 
     @cached_property
     def _distribution(self) -> Any:
