@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -230,7 +229,7 @@ class AsterFit(Fit):
         """
         theirs = other.solution
         limit = theirs.limit(self.model.predictor)
-        likelihood = replace(self.model.likelihood(), predictor=limit).pruned()
+        likelihood = self.model.likelihood().with_predictor(limit).pruned()
         predictor = likelihood.predictor
         certain = self.data.layout.present & ~predictor.free
         if (certain & (likelihood.y != predictor.fixed * likelihood.sizes)).any():

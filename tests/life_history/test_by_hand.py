@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from examples import P
+from examples import B, P
 from numpy.testing import assert_allclose
 
 import astercourse as ac

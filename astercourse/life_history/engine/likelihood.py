@@ -67,10 +67,14 @@ class Likelihood(Objective[AsterPoint]):
         """The responses less their means: given the predecessors, if the model is conditional."""
         return self.y - self.score_sizes(sweep) * sweep.xi
 
+    def with_predictor(self, predictor: Predictor) -> Self:
+        """The likelihood of the same responses under a variant of the model."""
+        return self if predictor is self.predictor else replace(self, predictor=predictor)
+
     def pruned(self) -> Self:
         """The same function, with 0 fixed at the nodes that do not enter it."""
         reached = self.sizes > 0 if self.predictor.conditional else True
-        return replace(self, predictor=self.predictor.pruned(reached))
+        return self.with_predictor(self.predictor.pruned(reached))
 
     def pooled(self) -> Self:
         """The same function, quicker: like individuals add up to one with a larger root."""

@@ -29,7 +29,7 @@ def solve(likelihood: Likelihood, near: Solution | None = None) -> Solution:
     directions: list[np.ndarray] = []
     while True:
         rank = predictor.rank
-        identified = replace(likelihood, predictor=predictor.with_columns(rank.keep))
+        identified = likelihood.with_predictor(predictor.with_columns(rank.keep))
         result = _maximise(identified, rank, near)
         _check_variances(identified, result.point.sweep)
         solution = Solution(likelihood.predictor, tuple(directions), rank, identified, result)

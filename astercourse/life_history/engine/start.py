@@ -97,7 +97,7 @@ def anneal(likelihood: Likelihood, start: AsterPoint) -> AsterPoint:
 
 
 def _at_temperature(likelihood: Likelihood, temperature: float) -> Likelihood:
-    return replace(likelihood, predictor=replace(likelihood.predictor, temperature=temperature))
+    return likelihood.with_predictor(replace(likelihood.predictor, temperature=temperature))
 
 
 def _higher(first: AsterPoint, second: AsterPoint) -> AsterPoint:

@@ -271,7 +271,7 @@ class Graph:
         return "\n".join(arrows)
 
     def _repr_png_(self) -> bytes | None:
-        from astercourse.plots.graphs import graph_png
+        from astercourse.plots import graph_png
 
         return graph_png(self)
 
