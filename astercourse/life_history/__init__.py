@@ -7,13 +7,14 @@ Four inner packages do the groundwork, and each says how to read it:
 - ``formula``: from a formula and those data to a model matrix.
 - ``engine``: the likelihood and its maximum, on plain arrays.
 
-Then read ``model``, which joins them, and ``fit``, which has ``aster``. A fit passes its longer
-answers on to ``prediction``, ``residuals``, ``nesting`` and ``health``. ``landscapes`` and
+Then read ``model``, which joins them, and ``fitting``, whose ``aster`` returns a ``fit``. That passes its
+longer answers on to ``prediction``, ``residuals``, ``nesting`` and ``health``. ``landscapes`` and
 ``parameters`` are built on fits, and ``arguments`` checks the parameter values that users give.
 """
 
 from astercourse.life_history.data import AsterData
-from astercourse.life_history.fit import AsterFit, aster
+from astercourse.life_history.fit import AsterFit
+from astercourse.life_history.fitting import aster
 from astercourse.life_history.graph import (
     ROOT,
     Bernoulli,
