@@ -22,8 +22,9 @@ def residuals(layout: Layout, solution: Solution, kind: str, rng: Seed) -> pd.Se
     shown = uncertain[layout.order]
     nodes, individuals = (positions[shown] for positions in layout.order)
     if kind == "quantile":
-        below, at_most, above = _tails(solution, uncertain)[:, nodes, individuals]
-        values = quantile_residuals(below, at_most, rng, above=above)
+        uniform = np.zeros(uncertain.shape)
+        uniform[nodes, individuals] = np.random.default_rng(rng).random(len(nodes))
+        values = _quantile_residuals(solution, uncertain, uniform)[nodes, individuals]
     else:
         values = (solution.likelihood.y - _means(solution))[nodes, individuals]
     if kind == "standardized":
@@ -53,18 +54,17 @@ def _variances(solution: Solution) -> np.ndarray:
     return variances
 
 
-def _tails(solution: Solution, uncertain: np.ndarray) -> np.ndarray:
-    """P(Y < y), P(Y <= y) and P(Y > y), along a first axis."""
+def _quantile_residuals(
+    solution: Solution, uncertain: np.ndarray, uniform: np.ndarray
+) -> np.ndarray:
     likelihood = solution.likelihood
     theta = np.where(likelihood.predictor.free, solution.newton.point.sweep.theta, -np.inf)
-    tails = np.zeros((3, *theta.shape))
+    values = np.zeros(theta.shape)
     for rows, _, family in likelihood.predictor.graph.groups:
         who = uncertain[rows].any(axis=0)
         if not who.any():
             continue
         marginals = family.marginals(likelihood.sizes[rows.start, who], theta[rows][:, who])
         for j, marginal in enumerate(marginals, rows.start):
-            y = likelihood.y[j, who]
-            next_below = y - 1 if family.is_count else y
-            tails[:, j, who] = [marginal.cdf(next_below), marginal.cdf(y), marginal.sf(y)]
-    return tails
+            values[j, who] = quantile_residuals(marginal, likelihood.y[j, who], uniform[j, who])
+    return values

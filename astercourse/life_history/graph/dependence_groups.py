@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from astercourse.life_history.graph.families import Bernoulli
 from astercourse.life_history.graph.family import Family, Moments, scipy_stats
 
 SUM_TOLERANCE = 1e-8  # how far from 1 rounding may take a sum of probabilities
@@ -51,7 +52,9 @@ class Multinomial(Family):
         return special.gammaln(n + 1) - special.gammaln(y + 1).sum(axis=0)
 
     def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
-        return [scipy_stats().binom(n, p) for p in special.softmax(theta, axis=0)]
+        others = [special.logsumexp(np.delete(theta, j, 0), axis=0) for j in range(len(theta))]
+        with np.errstate(invalid="ignore"):  # a limiting model's impossible fates are at -inf
+            return [Bernoulli().marginals(n, logit[None])[0] for logit in theta - others]
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
         return sympy.log(sum(map(sympy.exp, theta)))

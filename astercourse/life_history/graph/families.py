@@ -39,7 +39,9 @@ class Bernoulli(Family):
         return special.gammaln(n + 1) - (special.gammaln(y[0] + 1) + special.gammaln(n - y[0] + 1))
 
     def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
-        return [scipy_stats().binom(n, special.expit(theta[0]))]
+        successes = scipy_stats().binom(n, special.expit(theta[0]))
+        failures = scipy_stats().binom(n, special.expit(-theta[0]))  # 1 - p would round to 0
+        return [self.count_marginal(n, theta, lambda y: failures.sf(n - y - 1), successes.sf)]
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
         return sympy.log(1 + sympy.exp(theta[0]))
@@ -66,7 +68,8 @@ class Poisson(Family):
         return y[0] * np.log(n) - special.gammaln(y[0] + 1)
 
     def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
-        return [scipy_stats().poisson(n * np.exp(theta[0]))]
+        total = scipy_stats().poisson(n * np.exp(theta[0]))
+        return [self.count_marginal(n, theta, total.cdf, total.sf)]
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
         return sympy.exp(theta[0])
@@ -105,7 +108,11 @@ class NegativeBinomial(Family):
         return -special.betaln(shape, y[0] + 1) - np.log(shape + y[0])
 
     def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
-        return [scipy_stats().nbinom(n * self.size, -np.expm1(theta[0]))]
+        def sf(y: np.ndarray) -> np.ndarray:  # from q, since 1 - p would round to 0
+            return special.betainc(y + 1, n * self.size, np.exp(theta[0]))
+
+        cdf = scipy_stats().nbinom(n * self.size, -np.expm1(theta[0])).cdf
+        return [self.count_marginal(n, theta, cdf, sf)]
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
         return -sympy.Rational(str(self.size)) * sympy.log(1 - sympy.exp(theta[0]))

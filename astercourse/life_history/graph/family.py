@@ -16,6 +16,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from numbers import Real
+from types import SimpleNamespace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -65,7 +66,19 @@ class Family(ABC):
 
     @abstractmethod
     def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
-        """(Internal) Each node's sum's distribution, with SciPy's ``cdf`` and ``sf``."""
+        """(Internal) Each node's sum's distribution, as ``quantile_residuals`` takes it."""
+
+    def count_marginal(self, n: np.ndarray, theta: np.ndarray, cdf: Any, sf: Any) -> Any:
+        """(Internal) A count's marginal. Its log probabilities, from theta, cannot underflow."""
+        least, most = np.outer(self.bounds, n)
+
+        def logpmf(y: np.ndarray) -> np.ndarray:
+            possible = y.clip(least, most)
+            log_base = self.log_base(possible[None], n)
+            log_mass = log_base + y * theta[0] - n * self.moments(theta).cumulant
+            return np.where(y == possible, log_mass, -np.inf)
+
+        return SimpleNamespace(cdf=cdf, sf=sf, logpmf=logpmf)
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
         """(Internal) The textbook cumulant function, for ``symbolic``, which passes in SymPy."""

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from numbers import Real
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ SERIES_TERMS = 128
 LEAST_LOG_MEAN = -60.0  # down here, the truncated mean is its least value to every digit
 LEAST_ACCEPTANCE = 0.25  # rejection sampling then takes at most four tries on average
 LEAST_TAIL = 1e-250  # too near underflow to divide by
-CONVOLUTION_ERROR = 1e-16  # a smaller tail cannot be told from 0 after subtracting from 1
+LEAST_DIFFERENCE = 1e-10  # a smaller tail has few digits left after subtracting from 1
 LEAST_THETA = -705  # exp of anything less starts to underflow
 SMALL_MEAN = 0.03  # below this, a series has more digits than the zero-truncated variance formula
 NEAR_ZERO = -1e-3  # above this, exp(theta) has lost digits of 1 - exp(theta)
@@ -176,11 +175,16 @@ class _Truncated(Family):
         def sf(y: np.ndarray) -> np.ndarray:
             above = self._tail(np.maximum(y, self.truncation), theta[0]) / p_allowed
             for i in np.flatnonzero((n > 1) | (p_allowed < LEAST_TAIL)):
-                at_most = self._pmf_of_sum(y[i], n[i], theta[0, i]).sum()
-                above[i] = max(1 - at_most, CONVOLUTION_ERROR)
+                rest = 1 - self._pmf_of_sum(y[i], n[i], theta[0, i]).sum()
+                above[i] = rest if rest > LEAST_DIFFERENCE else np.nan
             return above
 
-        return [SimpleNamespace(sf=sf, cdf=lambda y: 1 - sf(y))]
+        def cdf(y: np.ndarray) -> np.ndarray:
+            rest = 1 - np.nan_to_num(sf(y))
+            impossible = y < n * (self.truncation + 1)
+            return np.select([impossible, rest > LEAST_DIFFERENCE], [0, rest], np.nan)
+
+        return [self.count_marginal(n, theta, cdf, sf)]
 
 
 def _convolve(a: np.ndarray, b: np.ndarray) -> np.ndarray:
