@@ -79,12 +79,13 @@ class Sums:
     """Weighted sums of a (nodes, individuals) array, one for each of the ``labels``."""
 
     labels: pd.Index
-    positions: np.ndarray  # of each term, in the flattened array
+    rows: np.ndarray  # the nodes that have a weight
+    counted: np.ndarray | slice  # which entries of those rows, laid end to end, are terms
     weights: np.ndarray  # of each term
     sum_of: np.ndarray  # the sum that each term goes into
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        terms = values.take(self.positions) * self.weights
+        terms = values[self.rows].ravel()[self.counted] * self.weights
         return np.bincount(self.sum_of, terms, len(self.labels))
 
 
@@ -97,24 +98,24 @@ def sums_by(
     nodes = np.repeat(rows, count)
     individuals = np.tile(np.arange(count), len(rows))
     if by is None:
-        return Sums(layout.ids, nodes * count + individuals, weights[nodes], individuals)
+        return Sums(layout.ids, rows, slice(None), weights[nodes], individuals)
 
     columns = {name: layout.column(name) for name in ([by] if isinstance(by, str) else by)}
     if not columns:
         raise DataError("by is empty. For one grand total, use total(...).sum().")
     # An individual who lacks a node counts in its group, with a mean of 0 there, unless the group
     # is unknown because a column varies by both node and individual.
-    if any(c.varies_by_individual and not c.of_individuals for c in columns.values()):
-        present = layout.present[nodes, individuals]
-        nodes = nodes[present]
-        individuals = individuals[present]
+    group_known = all(c.of_individuals or c.of_nodes for c in columns.values())
+    counted = layout.present[nodes, individuals] | group_known
+    nodes = nodes[counted]
+    individuals = individuals[counted]
     labels, sum_of = _combinations(layout, columns, nodes, individuals)
     term_weights = weights[nodes]
     if average:
         memberships = np.unique(sum_of * count + individuals)  # each individual once in each sum
         members = np.bincount(memberships // count)
         term_weights /= members[sum_of]
-    return Sums(labels, nodes * count + individuals, term_weights, sum_of)
+    return Sums(labels, rows, counted, term_weights, sum_of)
 
 
 def _combinations(

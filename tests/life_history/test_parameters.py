@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy
+from differences import numeric_jacobian
 from examples import EVERY_FAMILY, EVERY_GROUP, KINDS, PLANT, plants, random_graph, simulated
 from numpy.testing import assert_allclose
 
 import astercourse as ac
 from astercourse import symbolic
-from astercourse.inference.derivatives import numeric_jacobian
 
 SATURATED = ("theta", "phi", "xi", "mu")
 SIX = ("beta", "tau", *SATURATED)
