@@ -5,6 +5,7 @@
 """
 
 import json
+import warnings
 from pathlib import Path
 
 import matplotlib as mpl
@@ -17,14 +18,13 @@ from tools import ROOT, published
 HERE = Path(__file__).parent
 
 
-# A corrected result may now come with a warning, which does not stop a student's notebook.
-@pytest.mark.filterwarnings("ignore::astercourse.FitWarning")
 @pytest.mark.parametrize("name", RENAMED)
 def test_a_released_lesson_runs_and_passes_its_own_checks(name, tmp_path, monkeypatch):
     program = HERE / "lessons" / f"{name}.txt"
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
-    with mpl.rc_context():
+    with mpl.rc_context(), warnings.catch_warnings(record=True):
+        warnings.simplefilter("default", UserWarning)  # as in a notebook, they stop nothing
         exec(compile(program.read_text(encoding="utf-8"), program, "exec"), {"display": repr})
 
 
