@@ -26,7 +26,7 @@ def as_vector(value: Any, labels: pd.Index, name: str) -> np.ndarray:
             fault = f"lacks {listing(missing)}" if len(missing) else f"also has {listing(extra)}"
             raise DataError(f"{name} needs a value for each of {listing(labels)}, but {fault}.")
         value = value.reindex(labels)
-    array = np.atleast_1d(np.asarray(value, float))
+    array = np.atleast_1d(np.ma.asarray(value, float).filled(np.nan))
     if array.shape != (len(labels),):
         raise DataError(
             f"{name} needs {len(labels):,} values ({listing(labels)}), got {array.size:,}."
@@ -38,7 +38,7 @@ def as_vector(value: Any, labels: pd.Index, name: str) -> np.ndarray:
 
 def check_theta(sweep: Sweep, layout: Layout) -> None:
     """Refuse a theta outside its space, naming the last node at fault, which spoils the rest."""
-    invalid = np.argwhere(~np.isfinite(sweep.cumulant))
+    invalid = np.argwhere(~np.isfinite(sweep.cumulant) & ~np.isnan(sweep.theta))  # NaN is unknown
     if len(invalid):
         j, i = invalid[-1]
         rows, _, family = sweep.graph.group_of[j]

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from astercourse.errors import DataError, check_choice
+from astercourse.errors import DataError, FitWarning, check_choice, listing, warn
 from astercourse.inference import Estimate, Fit, FittedParameters, Seed
 from astercourse.life_history import health, nesting, prediction, residuals
 from astercourse.life_history.arguments import check_theta
 from astercourse.life_history.data import AsterData, Layout
 from astercourse.life_history.engine import CHAIN, Predictor, Solution, solve
 from astercourse.life_history.model import AsterModel
+from astercourse.life_history.profiles import Profile
 
 
 class AsterFit(Fit):
@@ -24,7 +25,8 @@ class AsterFit(Fit):
     When the MLE does not exist this is the limiting model: the deviance, and every value that is
     still estimable, are those of the limit, and all other values are NaN. So is anything
     computed from such a value; for a contrast between groups that are each estimable, subtract
-    their predictions and not their coefficients.
+    their predictions and not their coefficients. A prediction that would depend on which aliased
+    column was dropped is NaN too.
     """
 
     def __init__(self, model: AsterModel, near: Solution | None = None) -> None:
@@ -154,8 +156,8 @@ class AsterFit(Fit):
             sweep = self.solution.fitted_sweep
         else:
             sweep = predictor.pruned().sweep(self.solution.beta)
-        if not self.solution.all_estimable:
-            xi = self.predict(newdata, "xi").value
+        if not self.solution.all_estimable or np.isnan(predictor.origin).any():
+            xi = self.predict(None if newdata is None else AsterData(layout), "xi").value
             undetermined = xi.index[xi.isna() & predictor.reachable[layout.order]]
             if len(undetermined):
                 individual, node = undetermined[0]
@@ -212,6 +214,24 @@ class AsterFit(Fit):
         smaller = self.model.with_formula(formula)
         weights, target = nesting.restrictions(smaller, self.model, self.solution.covariance_factor)
         return weights @ self.estimate - target
+
+    def profile_curve(self, name: str, values: np.ndarray) -> np.ndarray:
+        profile = Profile(self.solution, list(self.model.names).index(name))
+        statistics = np.array([profile.statistic(value) for value in values])
+        failed = listing(values[np.isnan(statistics)])
+        if failed:
+            warn(f"No maximum was found with {name} held at {failed}.", FitWarning)
+        return statistics
+
+    def profile_ends(self, name: str, cutoff: float) -> tuple[float, float]:
+        profile = Profile(self.solution, list(self.model.names).index(name))
+        ends = (profile.end(-1, cutoff), profile.end(1, cutoff))
+        for side, end in zip(("lower", "upper"), ends, strict=True):
+            if np.isinf(end):
+                warn(f"The data set no {side} limit on {name}.", FitWarning)
+            elif np.isnan(end):
+                warn(f"The {side} limit of {name} was not found. Look at its profile.", FitWarning)
+        return ends
 
     @property
     def model_name(self) -> str:

@@ -15,7 +15,7 @@ MOST_CAUSES = 6
 MOST_GROUPS = 4
 MOST_COVARIATES = 3  # in the description of one group
 MOST_ALIASED = 30
-MOST_DISCRETE_VALUES = 12  # a number with more is described by a range, and not value by value
+MOST_VALUES = 12  # a number with more is described by a range, and not value by value
 
 
 def problems(model: AsterModel, solution: Solution) -> tuple[str, ...]:
@@ -31,7 +31,7 @@ def problems(model: AsterModel, solution: Solution) -> tuple[str, ...]:
         messages.append(
             f"The MLE does not exist: {_causes(model, solution)}. The likelihood keeps rising as "
             "that becomes certain, so this fit is the limiting model. Not estimable: "
-            f"{not_estimable}. Pool groups or drop terms, or report only what is estimable."
+            f"{not_estimable}. {_cure(model, solution)}, or report only what is estimable."
         )
     elif not_estimable:
         messages.append(
@@ -81,8 +81,9 @@ def _causes(model: AsterModel, solution: Solution) -> str:
         predecessor = "the root" if graph.pred[j] == ROOT else graph.names[graph.pred[j]]
         for bound in np.unique(fixed[j, at_bound]):
             who = _who(model, at_bound & (fixed[j] == bound), among=at_bound | np.isnan(fixed[j]))
-            cause = (_multiple_of(predecessor, bound), who)
-            nodes_by_cause.setdefault(cause, []).append(graph.names[j])
+            multiple = predecessor if bound == 1 else f"{bound:g} times {predecessor}"
+            state = f"equal to {multiple}" if bound else "0"
+            nodes_by_cause.setdefault((state, who), []).append(graph.names[j])
     texts = []
     for (state, who), nodes in nodes_by_cause.items():
         verb = "are" if len(nodes) > 1 else "is"
@@ -90,12 +91,18 @@ def _causes(model: AsterModel, solution: Solution) -> str:
     return "; ".join(_cut_short(texts, MOST_CAUSES, "more such (see at_bound)"))
 
 
-def _multiple_of(predecessor: str, multiple: float) -> str:
-    if multiple == 0:
-        return "0"
-    if multiple == 1:
-        return f"equal to {predecessor}"
-    return f"equal to {multiple:g} times {predecessor}"
+def _cure(model: AsterModel, solution: Solution) -> str:
+    """No change of formula helps a node that is at the same bound for everyone."""
+    limiting = solution.likelihood.predictor
+    at_bound = solution.at_bound.any(axis=1)
+    one_bound = [
+        len(set(row[at])) == 1 for row, at in zip(limiting.fixed, solution.at_bound, strict=True)
+    ]
+    constant = one_bound & ~limiting.free.any(axis=1)
+    if not constant.any():
+        return "Pool groups or drop terms"
+    cure = f"Drop from the graph what never varies ({listing(model.data.graph.names_at(constant))})"
+    return f"{cure} and pool groups or drop terms" if (at_bound & ~constant).any() else cure
 
 
 def _who(model: AsterModel, chosen: np.ndarray, among: np.ndarray) -> str:
@@ -109,19 +116,18 @@ def _who(model: AsterModel, chosen: np.ndarray, among: np.ndarray) -> str:
         return f"{everyone} that could have it"
     used = [name for name in model.design.reads if name in data.layout.covariates()]
     covariates = data.to_wide().loc[among, used]
-    rule = _by_levels(covariates, chosen[among]) or _by_threshold(covariates, chosen[among])
+    n_levels = model.design.n_levels
+    discrete = [k for k in used if covariates[k].nunique() <= max(MOST_VALUES, n_levels.get(k, 0))]
+    rule = _by_levels(covariates[discrete], chosen[among]) or _by_threshold(
+        covariates, chosen[among]
+    )
     return f"{everyone} with {rule}" if rule else f"individual(s) {listing(data.ids[chosen])}"
 
 
 def _by_levels(covariates: pd.DataFrame, chosen: np.ndarray) -> str | None:
     """Such as "site = ridge and year = 2", if some combinations of levels hold only the chosen."""
-    discrete = [
-        name
-        for name, values in covariates.items()
-        if values.nunique() <= MOST_DISCRETE_VALUES or values.dtype == "category"
-    ]
     for count in range(1, MOST_COVARIATES + 1):
-        for names in combinations(discrete, count):
+        for names in combinations(covariates, count):
             cells = pd.MultiIndex.from_frame(covariates[list(names)])
             chosen_cells = cells[chosen].unique()
             if cells[~chosen].isin(chosen_cells).any():

@@ -117,6 +117,8 @@ def landscape(
         slope = total(-ages * weights * rate ** (-ages - 1), newdata).value
         return discounted + (discount - rate) * slope
 
+    if relative:
+        at.setdefault("root", 1)  # any root gives the same ratio
     points = fit.model.lay_out(index.to_frame(index=False).assign(**at))
     surface = fitness(points)
     if relative:  # per unit of the root, on both sides
@@ -152,7 +154,7 @@ def _axis(observed: pd.Series, values: Any) -> np.ndarray:
         raise DataError(
             f"Give {observed.name!r} a list of values or a number of points, or use at=."
         )
-    return np.unique(values)
+    return np.unique(pd.Series(values))  # in which a masked value is a missing one
 
 
 def _ages(layout: Layout, fact: str, weights: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -19,6 +20,8 @@ from astercourse.life_history.engine import Likelihood, Predictor, Sweep, sweep_
 from astercourse.life_history.formula import Design
 
 Origin = float | Mapping[str, float] | None
+ROUNDING = 1e-9  # a sum of columns this small a share of its terms is 0
+MARGIN = 10  # new data may miss a dependence among columns by this times what the fitted data did
 
 
 class AsterModel:
@@ -51,9 +54,9 @@ class AsterModel:
 
         # Build every column, then keep those that add something.
         names = self.design.names
-        self._keep = np.arange(len(names))
-        with_aliased = self.predictor_for(data.layout)
-        self._keep = with_aliased.rank.keep
+        with_aliased = self._with_all_columns(data.layout)
+        self._keep, self._null = with_aliased.rank
+        self._null_error = np.linalg.norm(with_aliased.matrix_factor @ self._null, axis=0)
         self.predictor = with_aliased.with_columns(self._keep)
         self.names = pd.Index([names[k] for k in self._keep])
         self.aliased = tuple(names[k] for k in range(self.design.n_named) if k not in self._keep)
@@ -124,6 +127,12 @@ class AsterModel:
         else:
             other.data = self.lay_out(data)
             other.predictor = self.predictor_for(other.data.layout)
+            novel = np.isnan(other.predictor.origin).any(axis=0)
+            if novel.any():
+                raise DataError(
+                    f"Individual(s) {listing(data.ids[novel])} need columns that the first data "
+                    "left aliased (see model.aliased). Fit the formula afresh with aster()."
+                )
         return other
 
     def lay_out(self, newdata: Any) -> AsterData:
@@ -131,10 +140,27 @@ class AsterModel:
         return lay_out_like(self.data.layout, newdata, self.design.reads)
 
     def predictor_for(self, layout: Layout) -> Predictor:
-        """(Internal) This model's columns and origin for any individuals."""
+        """(Internal) This model for any individuals, with an origin of NaN where it is unknown.
+
+        That is wherever a dropped column is not the combination of the others that it was in the
+        fitted data, since a prediction would then depend on which column was dropped.
+        """
+        full = self._with_all_columns(layout)
+        if not self._null.size:
+            return full
+        change = np.abs(full.along(self._null).contrasts())
+        rounding = ROUNDING * np.abs(self._null.T) @ np.abs(full.matrix).max(axis=1)
+        allowed = MARGIN * self._null_error[:, None] + rounding
+        unknown = (change > allowed[:, None]).any(axis=0) & layout.present
+        for rows, _, _ in layout.graph.groups:
+            unknown[rows] = unknown[rows].any(axis=0)
+        origin = np.where(unknown, np.nan, full.origin)
+        return replace(full, matrix=full.matrix[self._keep], origin=origin)
+
+    def _with_all_columns(self, layout: Layout) -> Predictor:
         fixed = np.where(layout.present, np.nan, 0)  # an absent node is always 0
         origin = self._origin_for(layout, fixed)
-        matrix, offset = self.design.build(layout, self._keep.tolist())
+        matrix, offset = self.design.build(layout)
         conditional = self.kind == "conditional"
         return Predictor(layout.graph, matrix, origin + offset, fixed, layout.root, conditional)
 

@@ -97,7 +97,7 @@ def _aligned(small: AsterModel, big: AsterModel) -> tuple[np.ndarray, np.ndarray
     theirs = big.data.layout
     if ours is theirs and small.data.y is big.data.y:
         return big.predictor.matrix, big.predictor.origin
-    if not ours.graph.has_same_arrows(theirs.graph):
+    if ours.graph.arrows.keys() != theirs.graph.arrows.keys():
         raise DataError(f"{pair} are on different graphs, so their likelihoods do not compare.")
     unshared = ours.ids.symmetric_difference(theirs.ids)
     if len(unshared):
@@ -112,4 +112,11 @@ def _aligned(small: AsterModel, big: AsterModel) -> tuple[np.ndarray, np.ndarray
     if differ.any():
         who = listing(ours.ids[differ.any(axis=0)])
         raise DataError(f"{pair} are not on the same data: individual(s) {who} differ.")
+    for (names, after), family in ours.graph.arrows.items():
+        other = theirs.graph.arrows[names, after]
+        if family != other:
+            raise DataError(
+                f"{pair} are not nested: the family of {listing(sorted(names))} is {family} in one "
+                f"and {other} in the other. Compare their llf or aic, which keep every constant."
+            )
     return big.predictor.matrix[:, *our_order], big.predictor.origin[our_order]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -79,6 +79,7 @@ class AsterData:
         hint = "A long table needs id, varb and resp; name yours with id=, varb= and resp=."
         id, varb, resp = (find_column(frame, name, hint) for name in (id, varb, resp))
         layout = reading.long_layout(frame.drop(columns=[resp]), graph, id, varb, root)
+        layout = replace(layout, roles={**layout.roles, "resp": resp})
         unused = graph.names_at(~layout.present.any(axis=1))
         if unused:
             raise DataError(f"Column {varb!r} never mentions the graph's {listing(unused)}.")

@@ -31,7 +31,8 @@ class Column:
     @classmethod
     def of(cls, values: Any) -> Column:
         """A flat column. Text is a factor with sorted levels; True and False are 1 and 0."""
-        if getattr(values, "dtype", None) == np.float64:  # the usual case needs no pandas
+        # The usual case needs no pandas.
+        if getattr(values, "dtype", None) == np.float64 and not np.ma.isMaskedArray(values):
             return cls(np.array(values))
         series = pd.Series(values).infer_objects()
         declared = isinstance(series.dtype, pd.CategoricalDtype)

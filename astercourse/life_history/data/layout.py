@@ -27,7 +27,7 @@ class Layout:
     present: np.ndarray  # whether the individual has the node
     columns: Mapping[str, Column]
     order: tuple[np.ndarray, np.ndarray]  # the node and the individual of each row
-    roles: Mapping[str, Hashable]  # the table's own names for id, varb and root
+    roles: Mapping[str, Hashable]  # the table's own names for id, varb, resp and root
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -50,6 +50,8 @@ class Layout:
 
     def column(self, name: str) -> Column:
         """A covariate or a fact."""
+        if name not in self.columns and name == self.roles.get("varb"):
+            return self.columns["varb"]
         if name not in self.columns:
             raise DataError(f"There is no column or fact {name!r}. {suggest(name, self.columns)}")
         return self.columns[name]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from astercourse.errors import DataError, fold, label, listing, suggest
+from astercourse.errors import DataError, DataWarning, fold, label, listing, suggest, warn
 from astercourse.life_history.data.aster_data import AsterData
 from astercourse.life_history.data.layout import Layout
 from astercourse.life_history.data.reading import long_layout, wide_layout
@@ -22,7 +22,7 @@ def lay_out_like(fitted: Layout, newdata: Any, used: Iterable[str]) -> AsterData
     """
     data = newdata if isinstance(newdata, AsterData) else AsterData(_read(fitted, _frame(newdata)))
     new = data.layout
-    if new.graph.names != fitted.graph.names or not new.graph.has_same_arrows(fitted.graph):
+    if new.graph.names != fitted.graph.names or new.graph.arrows != fitted.graph.arrows:
         raise DataError("The new data are on a different graph; build them with fit.data.graph.")
     columns = {name: column for name, column in fitted.columns.items() if column.of_nodes}
     columns |= new.columns
@@ -33,7 +33,7 @@ def lay_out_like(fitted: Layout, newdata: Any, used: Iterable[str]) -> AsterData
             columns[name] = columns[name].recoded(old.levels, seen, new.present, name)
     for name in {name for node in fitted.graph.nodes for name in node.only_for}:
         _check_only_for_levels(fitted, new, name)
-    return replace(data, layout=replace(new, columns=columns))
+    return replace(data, layout=replace(new, columns=columns, roles={**new.roles, **fitted.roles}))
 
 
 def _frame(newdata: Any) -> pd.DataFrame:
@@ -55,6 +55,13 @@ def _read(fitted: Layout, frame: pd.DataFrame) -> Layout:
     id, varb, root = (_column_for(role, fitted, frame) for role in ("id", "varb", "root"))
     if root != "root" and "root" not in fitted.roles:  # a "Root" that was only a covariate
         root = None
+    if root is None and not np.isin(fitted.root, (0, 1)).all():
+        name = fitted.roles.get("root", "root")
+        warn(
+            f"These results are for a root of 1, though the fitted roots go up to "
+            f"{label(fitted.root.max())}. To choose the root, give {name!r} among the new values.",
+            DataWarning,
+        )
     if varb is not None:
         if id is None:
             raise DataError(

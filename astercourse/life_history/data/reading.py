@@ -159,7 +159,7 @@ def _read_roots(frame: pd.DataFrame, root: Any) -> np.ndarray:
         )
     if np.ndim(values) and len(values) != len(frame):
         raise DataError(f"root has {len(values)} values, but the table has {len(frame)} rows.")
-    return as_numbers(np.broadcast_to(values, len(frame)))
+    return np.broadcast_to(as_numbers(values), len(frame))
 
 
 def _checked_roots(

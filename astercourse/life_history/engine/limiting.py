@@ -60,11 +60,13 @@ class Limit:
         """The limiting model, with NaN for the origin wherever that choice matters."""
         fixed = self._fixed_by_every_choice(predictor)
         undetermined = self._undetermined(replace(predictor, fixed=fixed))
+        in_doubt = np.isnan(predictor.origin)  # an aliased column could send these anywhere
         if not predictor.conditional and predictor is not self.fitted:
             # Phi passes effects towards the root, so one undetermined node puts all before it in
             # doubt. The data have settled that only for individuals like those that were fitted.
-            in_doubt = _leading_to(predictor.graph, undetermined) & ~self._like_fitted(predictor)
-            fixed = np.where(in_doubt, predictor.fixed, fixed)
+            unsettled = in_doubt | (undetermined & ~self._like_fitted(predictor))
+            in_doubt |= _leading_to(predictor.graph, unsettled)
+        fixed = np.where(in_doubt, predictor.fixed, fixed)
         origin = np.where(undetermined, np.nan, predictor.origin)
         return replace(predictor, fixed=fixed, origin=origin)
 

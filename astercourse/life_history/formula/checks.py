@@ -13,8 +13,9 @@ from astercourse.life_history.data import Column, Layout
 from astercourse.life_history.formula.variables import Term, Values, Variable
 
 NUMBER = r"[ <>~-]*\d*[.,]?\d+[ ?]*"  # as a field note may have it: "<5", "3,5", "12?"
+AMOUNT = r"^(?:[ <>~$€£-]|ca?\.|about)*(\d*[.,]?\d+)"  # how "12 cm", "$5" or "ca. 40" begins
 DATE = r"\d{4}-\d\d-\d\d|-?\d+ days"  # as pandas prints dates and durations
-MISSING_MARKS = {"?", "-", ".", "na", "n/a"}
+MISSING_MARKS = {"?", "-", ".", "--", "na", "n/a"}
 MOST_NUMBERED_LEVELS = 4  # a few, such as blocks "1" to "4", are likely to be meant as labels
 MOST_SINGLETON_LEVELS = 200  # a small model may really have a coefficient for each individual
 
@@ -22,7 +23,7 @@ MOST_SINGLETON_LEVELS = 200  # a small model may really have a coefficient for e
 def checked_levels(variable: Variable, column: Column, layout: Layout) -> list[Any]:
     """The levels of a factor that occur, if it is plausible as a factor."""
     levels = column.levels_in(layout.present)
-    if not column.declared and variable.text != "varb":
+    if not column.declared and column is not layout.columns["varb"]:
         _check_text(variable.text, levels)
     if column.of_individuals and len(levels) == len(layout) > MOST_SINGLETON_LEVELS:
         raise DataError(
@@ -49,6 +50,16 @@ def _check_text(name: str, levels: list[str]) -> None:
         raise DataError(
             f"{name} looks like numbers but is stored as text{because}. Convert the "
             f"column, or write factor({name}) if its values are labels."
+        )
+    # These may be meant, as doses or as classes such as "3+", so they get only a warning.
+    amounts = {amount for level in levels for amount in re.findall(AMOUNT, level)}
+    words = [level for level in levels if level not in numbers]
+    mostly_amounts = len(amounts) > max(len(levels) / 2, MOST_NUMBERED_LEVELS)
+    if words and (mostly_amounts or len(numbers) > min(len(words), MOST_NUMBERED_LEVELS)):
+        warn(
+            f"{name} looks like numbers, but is fitted as a factor of {len(levels):,} levels because "
+            f"of {listing(map(repr, words), most=4)}. Convert the column, or write factor({name}).",
+            DataWarning,
         )
     lookalikes = pd.Index(levels)[folded.duplicated(keep=False)]
     if len(lookalikes):

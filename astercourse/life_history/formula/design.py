@@ -1,7 +1,7 @@
 """Model matrices, with R's coding of factors and R's names for the columns."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
@@ -25,11 +25,12 @@ class Design:
     """A formula's columns as the fitted data define them, ready to be built for any data.
 
     ``names`` has a name for each column, of which the first ``n_named`` are those that R makes. The
-    rest count only if they add something. ``reads`` lists the names that the formula uses.
+    rest count only if they add something. ``reads`` lists the names that the formula uses, and
+    ``n_levels`` counts the levels of those that it makes into factors.
     """
 
     def __init__(self, formula: str, layout: Layout) -> None:
-        terms = parse(formula)
+        terms = parse(formula, layout.roles.get("resp"))
         self._variables = list(dict.fromkeys(variable for term in terms for variable in term))
         self._offsets = [variable for variable in self._variables if variable.is_offset]
         self._terms = [term for term in terms if not set(term) & set(self._offsets)]
@@ -42,7 +43,10 @@ class Design:
         for variable, parts in self._fitted_values.items():
             if parts[0].levels is not None:
                 self._levels[variable] = checked_levels(variable, parts[0], layout)
-        self._check_offsets(terms)
+        self.n_levels = {name: len(k) for v, k in self._levels.items() for _, name in v.names}
+        for offset in self._offsets:
+            if offset in self._levels or any(offset in term and len(term) > 1 for term in terms):
+                raise DataError(f"{offset.text} must be a number, and a term of its own.")
 
         codings, extra_codings = self._codings()
         self._check_size(codings + extra_codings, layout)
@@ -51,8 +55,8 @@ class Design:
         self._products += _expand(extra_codings)
         self.names = [self._name(column) for column in self._products]
 
-    def build(self, layout: Layout, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-        """These columns of the model matrix, and the sum of the formula's offsets.
+    def build(self, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+        """The model matrix, and the sum of the formula's offsets.
 
         The matrix is stored as (columns, nodes, individuals). Both are 0 at absent nodes.
         """
@@ -60,9 +64,9 @@ class Design:
         parts = {variable: self._parts(variable, values[variable], layout) for variable in values}
         for term in self._terms + [(offset,) for offset in self._offsets]:
             check_known(term, values, self._levels, layout)
-        matrix = np.empty((len(columns), *layout.present.shape))
-        for position, k in enumerate(columns):
-            arrays = [parts[variable][part] for variable, part in self._products[k]]
+        matrix = np.empty((len(self._products), *layout.present.shape))
+        for position, column in enumerate(self._products):
+            arrays = [parts[variable][part] for variable, part in column]
             matrix[position] = math.prod(sorted(arrays, key=np.size))  # small ones first is quicker
         if not layout.present.all():
             matrix *= layout.present
@@ -115,11 +119,6 @@ class Design:
         if columns[0].levels is not None:
             raise DataError(f"{variable.text} held numbers in the fitted data, but is text here.")
         return [np.nan_to_num(column.values, posinf=0, neginf=0) for column in columns]
-
-    def _check_offsets(self, terms: list[Term]) -> None:
-        for offset in self._offsets:
-            if offset in self._levels or any(offset in term and len(term) > 1 for term in terms):
-                raise DataError(f"{offset.text} must be a number, and a term of its own.")
 
     def _check_size(self, codings: list[Coding], layout: Layout) -> None:
         count = sum(math.prod(map(len, coding.values())) for coding in codings)

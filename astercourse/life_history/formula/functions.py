@@ -8,16 +8,17 @@ from formulaic.transforms import TRANSFORMS, poly, stateful_transform
 
 from astercourse.errors import label, listing
 
+LONGEST_LABEL = 1e15  # from here on, two whole numbers may print alike or be the same float
+
 # formulaic gives a stateful transform a dict, ``_state``. It is empty for the fitted data, and
 # keeps for new data whatever was learnt from those.
 
 
 @stateful_transform
-def _poly(
-    x: Any, degree: Any = 1, *, d: Any = None, raw: bool = False, _state: Any = None
-) -> np.ndarray:
-    degree = degree if d is None else d  # R lets an argument's name be cut short
-    if np.ndim(degree) or degree != int(degree) or degree < 1:
+def _poly(x: Any, *degrees: Any, raw: bool = False, _state: Any = None, **named: Any) -> np.ndarray:
+    degree, *others = [*degrees, *named.values()] or [1]
+    known = all("degree".startswith(name) for name in named)  # R lets a name be cut short
+    if others or not known or np.ndim(degree) or degree != int(degree) or degree < 1:
         raise ValueError("poly takes one variable and a whole degree, as in poly(x, 2)")
     if not raw and not _state:
         count = pd.Series(x).nunique()
@@ -28,6 +29,8 @@ def _poly(
 
 def _factor(x: Any, levels: Any = None) -> pd.Series:
     x = pd.Series(x).astype("category")
+    if x.cat.categories.dtype == float and (abs(x.cat.categories) >= LONGEST_LABEL).any():
+        raise ValueError("numbers of over 15 digits cannot be told apart; store them as text")
     if levels is None:
         return x
     left_out = set(x.dropna()) - set(levels)

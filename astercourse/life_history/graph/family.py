@@ -154,7 +154,7 @@ class Family(ABC):
 
     def _as_columns(self, values: ArrayLike) -> tuple[np.ndarray, tuple[int, ...]]:
         """A user's values with a row for each node, and the shape that the columns came in."""
-        array = np.asarray(values, float)
+        array = np.ma.asarray(values, float).filled(np.nan)
         if self.n_nodes == 1:
             return array.reshape(1, -1), array.shape
         if array.ndim == 0 or not self.takes(len(array)):
@@ -166,6 +166,8 @@ def check_positive(family: Family, name: str, value: object) -> None:
     """Refuse a family's constant unless it is a positive number."""
     if not (isinstance(value, Real) and 0 < float(value) < np.inf):
         raise DataError(f"{type(family).__name__} needs a positive {name}, got {value!r}.")
+    if isinstance(value, np.generic):  # NumPy's small integers overflow
+        object.__setattr__(family, name, value.item())
 
 
 def scipy_stats() -> Any:

@@ -244,12 +244,10 @@ class Graph:
         """(Internal) The value at each node's predecessor, for arrays of nodes by individuals."""
         return np.where(self.pred[:, None] == ROOT, root, values[self.pred])
 
-    def has_same_arrows(self, other: Graph) -> bool:
-        """(Internal) Whether two graphs are the same but for their order and their facts."""
-        return self._arrows() == other._arrows()
-
-    def _arrows(self) -> set[tuple[frozenset[str], str, Family]]:
-        return {(frozenset(map(fold, n.names)), fold(n.after), n.family) for n in self.nodes}
+    @cached_property
+    def arrows(self) -> dict[tuple[frozenset[str], str], Family]:
+        """(Internal) Each arrow's family, under its two ends: the graph without order or facts."""
+        return {(frozenset(map(fold, n.names)), fold(n.after)): n.family for n in self.nodes}
 
     def __repr__(self) -> str:
         arrows = (f"{n.after or 'root'} -> {', '.join(n.names)}: {n.family}" for n in self.nodes)
