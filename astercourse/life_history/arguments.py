@@ -26,7 +26,7 @@ def as_vector(value: Any, labels: pd.Index, name: str) -> np.ndarray:
             fault = f"lacks {listing(missing)}" if len(missing) else f"also has {listing(extra)}"
             raise DataError(f"{name} needs a value for each of {listing(labels)}, but {fault}.")
         value = value.reindex(labels)
-    array = np.atleast_1d(np.ma.asarray(value, float).filled(np.nan))
+    array: np.ndarray = np.atleast_1d(np.ma.asarray(value, float).filled(np.nan))
     if array.shape != (len(labels),):
         raise DataError(
             f"{name} needs {len(labels):,} values ({listing(labels)}), got {array.size:,}."

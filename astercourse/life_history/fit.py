@@ -1,15 +1,13 @@
 """A fitted aster model, and all that can be asked of it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from astercourse.errors import DataError, FitWarning, check_choice, listing, warn
+from astercourse.errors import DataError, check_choice
 from astercourse.inference import Estimate, Fit, FittedParameters, Seed
 from astercourse.life_history import health, nesting, prediction, residuals
 from astercourse.life_history.arguments import check_theta
@@ -56,7 +54,6 @@ class AsterFit(Fit):
 
     @property
     def llf(self) -> float:
-        """The maximised log likelihood, base measure included."""
         return self._log_base - self.deviance / 2
 
     @property
@@ -72,9 +69,8 @@ class AsterFit(Fit):
     @property
     def at_bound(self) -> pd.Series:
         """The conditional means that the limiting model fixes at a bound; empty with an MLE."""
-        layout = self.data.layout
-        fixed = self.solution.likelihood.predictor.fixed[layout.order]
-        return pd.Series(fixed, layout.index, name="xi")[self.solution.at_bound[layout.order]]
+        fixed = self.solution.likelihood.predictor.fixed
+        return self.data.layout.series(fixed, "xi", self.solution.at_bound)
 
     @property
     def recession(self) -> pd.DataFrame:
@@ -84,7 +80,6 @@ class AsterFit(Fit):
 
     @cached_property
     def problems(self) -> tuple[str, ...]:
-        """Each reason not to take the fit at face value; empty for a healthy fit."""
         return health.problems(self.model, self.solution)
 
     @property
@@ -132,9 +127,9 @@ class AsterFit(Fit):
         layout, predictor = self._individuals(newdata)
         mu, tangent = prediction.value_and_tangent(predictor, self.solution.beta, "mu")
         weights = prediction.node_weights(self.data.layout, nodes)
-        sums = prediction.sums_by(layout, weights, by, average)
-        jacobian = np.reshape([sums(row) for row in tangent], (len(tangent), len(sums.labels))).T
-        return self._estimate(sums(mu), sums.labels, jacobian)
+        labels, sums = prediction.sums_by(layout, weights, by, average)
+        totals = np.array([sums @ values.ravel() for values in (mu, *tangent)])
+        return self._estimate(totals[0], labels, totals[1:].T)
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -152,10 +147,8 @@ class AsterFit(Fit):
     def simulate(self, newdata: Any = None, *, rng: Seed = None) -> AsterData:
         """Responses drawn from the fit, for the same individuals or for ``newdata``."""
         layout, predictor = self._individuals(newdata)
-        if newdata is None:
-            sweep = self.solution.fitted_sweep
-        else:
-            sweep = predictor.pruned().sweep(self.solution.beta)
+        beta = self.solution.beta
+        sweep = self.solution.fitted_sweep if newdata is None else predictor.pruned().sweep(beta)
         if not self.solution.all_estimable or np.isnan(predictor.origin).any():
             xi = self.predict(None if newdata is None else AsterData(layout), "xi").value
             undetermined = xi.index[xi.isna() & predictor.reachable[layout.order]]
@@ -174,20 +167,17 @@ class AsterFit(Fit):
     def observations(self) -> list[np.ndarray]:
         return [self.data.responses()[self.data.layout.order]]
 
-    def refit_quietly(self, data: AsterData) -> AsterFit:
-        """(Internal) The same model for other data, starting from this MLE if it exists."""
+    def refit_quietly(self, data: AsterData) -> Self:
         if not isinstance(data, AsterData):
             raise DataError(f"refit needs AsterData, got {type(data).__name__}.")
-        return AsterFit(self.model.with_data(data), self.solution if self.mle_exists else None)
+        return type(self)(self.model.with_data(data), self.solution if self.mle_exists else None)
 
-    def without_case(self, position: int) -> AsterFit:
-        """(Internal) The fit to all individuals but one."""
+    def without_case(self, position: int) -> Self:
         keep = np.arange(len(self.data)) != position
         rest = AsterData(self.data.layout.take(keep), self.data.responses()[:, keep])
         return self.refit_quietly(rest)
 
-    def llf_at(self, other: AsterFit) -> float:
-        """(Internal) These data's log likelihood under another fit, perhaps a limiting model."""
+    def llf_at(self, other: Self) -> float:
         theirs = other.solution
         limit = theirs.limit(self.model.predictor)
         likelihood = self.model.likelihood().with_predictor(limit).pruned()
@@ -199,16 +189,13 @@ class AsterFit(Fit):
             return np.nan
         return self._log_base + likelihood.at(theirs.beta).value
 
-    def extra_df(self, bigger: AsterFit) -> int:
-        """(Internal) The degrees of freedom of a likelihood ratio test."""
+    def extra_df(self, bigger: Self) -> int:
         return nesting.extra_df(self.model, self.solution, bigger.model)
 
     def score_statistic(self, bigger: str) -> tuple[float, int]:
-        """(Internal) Rao's statistic against a bigger formula, and its degrees of freedom."""
         return nesting.score_statistic(self.model, self.solution, self.model.with_formula(bigger))
 
     def restrictions(self, formula: str) -> Estimate:
-        """(Internal) The combinations of the coefficients that are 0 under a smaller formula."""
         if not self.solution.all_estimable:
             raise DataError("A Wald test needs every coefficient. Use anova or rao_test.")
         smaller = self.model.with_formula(formula)
@@ -216,30 +203,17 @@ class AsterFit(Fit):
         return weights @ self.estimate - target
 
     def profile_curve(self, name: str, values: np.ndarray) -> np.ndarray:
-        profile = Profile(self.solution, list(self.model.names).index(name))
-        statistics = np.array([profile.statistic(value) for value in values])
-        failed = listing(values[np.isnan(statistics)])
-        if failed:
-            warn(f"No maximum was found with {name} held at {failed}.", FitWarning)
-        return statistics
+        return Profile(self.solution, self.model.names, name).curve(values)
 
     def profile_ends(self, name: str, cutoff: float) -> tuple[float, float]:
-        profile = Profile(self.solution, list(self.model.names).index(name))
-        ends = (profile.end(-1, cutoff), profile.end(1, cutoff))
-        for side, end in zip(("lower", "upper"), ends, strict=True):
-            if np.isinf(end):
-                warn(f"The data set no {side} limit on {name}.", FitWarning)
-            elif np.isnan(end):
-                warn(f"The {side} limit of {name} was not found. Look at its profile.", FitWarning)
-        return ends
+        profile = Profile(self.solution, self.model.names, name)
+        return profile.end(-1, cutoff), profile.end(1, cutoff)
 
     @property
     def model_name(self) -> str:
-        """(Internal) The formula."""
         return self.model.formula
 
     def summary_parts(self) -> tuple[str, dict[str, object], list[str]]:
-        """(Internal) The summary's title, facts and footnotes."""
         facts: dict[str, object] = {
             "Formula": self.model.formula,
             "Data": self.data.layout.describe_size(),

@@ -84,10 +84,10 @@ def _causes(model: AsterModel, solution: Solution) -> str:
             multiple = predecessor if bound == 1 else f"{bound:g} times {predecessor}"
             state = f"equal to {multiple}" if bound else "0"
             nodes_by_cause.setdefault((state, who), []).append(graph.names[j])
-    texts = []
-    for (state, who), nodes in nodes_by_cause.items():
-        verb = "are" if len(nodes) > 1 else "is"
-        texts.append(f"{listing(nodes)} {verb} {state} for {who}")
+    texts = [
+        f"{listing(nodes)} {'are' if len(nodes) > 1 else 'is'} {state} for {who}"
+        for (state, who), nodes in nodes_by_cause.items()
+    ]
     return "; ".join(_cut_short(texts, MOST_CAUSES, "more such (see at_bound)"))
 
 
@@ -95,10 +95,8 @@ def _cure(model: AsterModel, solution: Solution) -> str:
     """No change of formula helps a node that is at the same bound for everyone."""
     limiting = solution.likelihood.predictor
     at_bound = solution.at_bound.any(axis=1)
-    one_bound = [
-        len(set(row[at])) == 1 for row, at in zip(limiting.fixed, solution.at_bound, strict=True)
-    ]
-    constant = one_bound & ~limiting.free.any(axis=1)
+    bounds = pd.DataFrame(limiting.fixed.T).where(solution.at_bound.T)
+    constant = (bounds.nunique() == 1).to_numpy() & ~limiting.free.any(axis=1)
     if not constant.any():
         return "Pool groups or drop terms"
     cure = f"Drop from the graph what never varies ({listing(model.data.graph.names_at(constant))})"
@@ -109,15 +107,14 @@ def _who(model: AsterModel, chosen: np.ndarray, among: np.ndarray) -> str:
     """Describe some individuals by the fewest of the formula's covariates that single them out."""
     data = model.data
     count = int(chosen.sum())
-    if count == len(data):
-        return f"all {count:,} individuals"
     everyone = f"all {count:,} individuals" if count > 1 else "the one individual"
     if count == among.sum():
-        return f"{everyone} that could have it"
+        return everyone if count == len(data) else f"{everyone} that could have it"
     used = [name for name in model.design.reads if name in data.layout.covariates()]
     covariates = data.to_wide().loc[among, used]
     n_levels = model.design.n_levels
-    discrete = [k for k in used if covariates[k].nunique() <= max(MOST_VALUES, n_levels.get(k, 0))]
+    few = [k for k in used if covariates[k].nunique() <= max(MOST_VALUES, n_levels.get(k, 0))]
+    discrete = [k for k in used if k in few or covariates[k].dtype == "category"]
     rule = _by_levels(covariates[discrete], chosen[among]) or _by_threshold(
         covariates, chosen[among]
     )

@@ -29,12 +29,12 @@ class Landscape(Printable):
     @property
     def value(self) -> Any:
         """Expected fitness: for two traits a frame, with the first down its rows."""
-        return self._table(self.estimate.value)
+        return _table(self.estimate.value)
 
     @property
     def se(self) -> Any:
         """Its standard errors, in the same shape."""
-        return self._table(self.estimate.se)
+        return _table(self.estimate.se)
 
     @property
     def peak(self) -> pd.Series:
@@ -54,9 +54,9 @@ class Landscape(Printable):
             return Report(title, ["Warning: part of it is not estimable."])
         return Report(title, table=self.peak.to_frame().T)
 
-    @staticmethod
-    def _table(values: pd.Series) -> Any:
-        return values.unstack() if values.index.nlevels == 2 else values
+
+def _table(values: pd.Series) -> Any:
+    return values.unstack() if values.index.nlevels == 2 else values
 
 
 def landscape(
@@ -95,7 +95,10 @@ def landscape(
     _check_traits(layout, grid, at)
     eligible = layout.present[weights != 0].any(axis=0) & (layout.root_of_each > 0)
     observed = fit.data.to_wide().loc[eligible, list(grid)]
-    index = _grid_points(observed, grid)
+    axes = [_axis(observed[trait], values) for trait, values in grid.items()]
+    if not axes or math.prod(map(len, axes)) > MOST_POINTS:
+        raise DataError(f"The grid needs at least one trait and at most {MOST_POINTS:,} points.")
+    index = pd.MultiIndex.from_product(axes, names=list(grid))
     unset = layout.covariates().keys() - {*grid, *at}
     lacking = [name for name in fit.model.design.reads if name in unset]
     if lacking:
@@ -104,7 +107,11 @@ def landscape(
     rate = 1.0 if discount is None else float(discount)
     if not 0 < rate < np.inf:
         raise DataError(f"discount is the growth rate lambda, which is positive; got {rate}.")
-    ages = np.zeros(len(weights)) if discount is None else _ages(layout, age, weights)
+    ages = np.zeros(len(weights))
+    if discount is not None:
+        ages = np.where(weights != 0, layout.column(age).values[:, 0], 0)
+        if not is_numeric_fact(layout.column(age)) or np.isnan(ages).any():
+            raise DataError(f"To discount, give each fitness node a numeric fact {age!r}.")
 
     def total(weight_of_node: np.ndarray, newdata: Any) -> Estimate:
         return fit.total(dict(zip(layout.graph.names, weight_of_node, strict=True)), newdata)
@@ -139,28 +146,10 @@ def _check_traits(layout: Layout, grid: Any, at: dict[str, Any]) -> None:
             raise DataError(f"{trait!r} must have one value per individual, and not be in at= too.")
 
 
-def _grid_points(observed: pd.DataFrame, grid: Mapping[str, ArrayLike]) -> pd.MultiIndex:
-    axes = [_axis(observed[trait], values) for trait, values in grid.items()]
-    if not axes or math.prod(map(len, axes)) > MOST_POINTS:
-        raise DataError(f"The grid needs at least one trait and at most {MOST_POINTS:,} points.")
-    return pd.MultiIndex.from_product(axes, names=list(grid))
-
-
 def _axis(observed: pd.Series, values: Any) -> np.ndarray:
     is_count = isinstance(values, int | np.integer) and 1 < values <= MOST_POINTS
     if is_count and observed.dtype != "category":
         return np.linspace(observed.min(), observed.max(), values)
     if np.ndim(values) != 1:
-        raise DataError(
-            f"Give {observed.name!r} a list of values or a number of points, or use at=."
-        )
+        raise DataError(f"Give {observed.name!r} a list of values, a number of points, or use at=.")
     return np.unique(pd.Series(values))  # in which a masked value is a missing one
-
-
-def _ages(layout: Layout, fact: str, weights: np.ndarray) -> np.ndarray:
-    """The age of each node that counts towards fitness, and 0 for the others."""
-    column = layout.column(fact)
-    ages = np.where(weights != 0, column.values[:, 0], 0)
-    if not is_numeric_fact(column) or np.isnan(ages).any():
-        raise DataError(f"To discount, give each fitness node a numeric fact {fact!r}.")
-    return ages

@@ -1,12 +1,10 @@
 """An aster model before it is fitted: a formula on some data."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -73,14 +71,12 @@ class AsterModel:
     @property
     def origin(self) -> pd.Series:
         """The origin :math:`a`, with any offsets."""
-        layout = self.data.layout
-        return pd.Series(self.predictor.origin[layout.order], layout.index, name="origin")
+        return self.data.layout.series(self.predictor.origin, "origin")
 
     @property
     def response(self) -> pd.Series:
         """The responses :math:`y`, in the same order."""
-        layout = self.data.layout
-        return pd.Series(self.data.responses()[layout.order], layout.index, name="resp")
+        return self.data.layout.series(self.data.responses(), "resp")
 
     def loglik(self, beta: ArrayLike) -> float:
         """The log likelihood without the terms that are free of beta: minus half the deviance."""
@@ -96,11 +92,9 @@ class AsterModel:
     def information(self, beta: ArrayLike, *, observed: bool = False) -> pd.DataFrame:
         """Expected Fisher information, or minus the Hessian; they differ only if conditional."""
         sweep = self._checked_sweep(beta)
-        if observed:
-            sizes = self.likelihood().score_sizes(sweep)
-        else:
-            sizes = self.predictor.expected_sizes(sweep)
-        return pd.DataFrame(self.predictor.information(sweep, sizes), self.names, self.names)
+        sizes_at = self.likelihood().score_sizes if observed else self.predictor.expected_sizes
+        information = self.predictor.information(sweep, sizes_at(sweep))
+        return pd.DataFrame(information, self.names, self.names)
 
     def simulate(self, beta: ArrayLike, *, rng: Seed = None) -> AsterData:
         """The same individuals, with responses drawn from the model at these coefficients."""
@@ -115,11 +109,11 @@ class AsterModel:
         """(Internal) What a fit maximises, for these responses or others. Built nowhere else."""
         return Likelihood(self.predictor, self.data.responses() if y is None else y)
 
-    def with_formula(self, formula: str) -> AsterModel:
+    def with_formula(self, formula: str) -> Self:
         """(Internal) Another model of the same kind, for the same data."""
-        return AsterModel(formula, self.data, self.kind, self._given_origin)
+        return type(self)(formula, self.data, self.kind, self._given_origin)
 
-    def with_data(self, data: AsterData) -> AsterModel:
+    def with_data(self, data: AsterData) -> Self:
         """(Internal) The same columns for other data; the same individuals share the matrix."""
         other = copy.copy(self)
         if data.layout is self.data.layout:
@@ -158,30 +152,27 @@ class AsterModel:
         return replace(full, matrix=full.matrix[self._keep], origin=origin)
 
     def _with_all_columns(self, layout: Layout) -> Predictor:
-        fixed = np.where(layout.present, np.nan, 0)  # an absent node is always 0
-        origin = self._origin_for(layout, fixed)
-        matrix, offset = self.design.build(layout)
-        conditional = self.kind == "conditional"
-        return Predictor(layout.graph, matrix, origin + offset, fixed, layout.root, conditional)
-
-    def _origin_for(self, layout: Layout, fixed: np.ndarray) -> np.ndarray:
         graph = layout.graph
+        fixed = np.where(layout.present, np.nan, 0)  # an absent node is always 0
+        conditional = self.kind == "conditional"
         given = self._given_origin
         origin = np.zeros(fixed.shape)
         if given is None:
             for rows, _, family in graph.groups:
                 origin[rows] = family.default_theta
-            if self.kind == "conditional":
-                return origin
-            return sweep_from("theta", origin, graph, fixed).phi()
-        if isinstance(given, Mapping | pd.Series):
-            return origin + as_vector(given, pd.Index(graph.names), "origin")[:, None]
-        if isinstance(given, Real) and np.isfinite(given):
-            return origin + float(given)
-        raise DataError(
-            "origin must be None, a number, or a mapping from each node to a number. For one "
-            "that varies by individual, put offset(column) in the formula."
-        )
+            if not conditional:
+                origin = sweep_from("theta", origin, graph, fixed).phi()
+        elif isinstance(given, Mapping | pd.Series):
+            origin += as_vector(given, pd.Index(graph.names), "origin")[:, None]
+        elif isinstance(given, Real) and np.isfinite(given):
+            origin += float(given)
+        else:
+            raise DataError(
+                "origin must be None, a number, or a mapping from each node to a number. For one "
+                "that varies by individual, put offset(column) in the formula."
+            )
+        matrix, offset = self.design.build(layout)
+        return Predictor(graph, matrix, origin + offset, fixed, layout.root, conditional)
 
     def _checked_sweep(self, beta: ArrayLike) -> Sweep:
         sweep = self.predictor.sweep(as_vector(beta, self.names, "beta"))

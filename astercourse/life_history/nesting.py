@@ -51,19 +51,15 @@ def restrictions(
 def _columns_in_limit(small: AsterModel, solution: Solution, big: AsterModel) -> np.ndarray:
     """The bigger model's columns that matter in the smaller one's limit, if they are nested."""
     matrix, origin = _aligned(small, big)
-    if not (_has_columns(big, matrix, small) and np.array_equal(origin, small.predictor.origin)):
+    # A speed-up: usually the bigger model has the very same columns, under the same names.
+    pairs = zip(big.names.get_indexer(small.names), small.predictor.matrix, strict=True)
+    has_columns = all(k >= 0 and np.array_equal(matrix[k], column) for k, column in pairs)
+    if not (has_columns and np.array_equal(origin, small.predictor.origin)):
         _embedding(small, big)  # which refuses, unless other columns span the smaller model's
     limiting = solution.likelihood.predictor
     if limiting.fixed is small.predictor.fixed:  # the limit fixes nothing more
         return matrix
     return matrix[replace(limiting, matrix=matrix).rank.keep]
-
-
-def _has_columns(big: AsterModel, matrix: np.ndarray, small: AsterModel) -> bool:
-    """A speed-up: usually the bigger model has the very same columns, under the same names."""
-    positions = big.names.get_indexer(small.names)
-    pairs = zip(positions, small.predictor.matrix, strict=True)
-    return all(k >= 0 and np.array_equal(matrix[k], column) for k, column in pairs)
 
 
 def _embedding(small: AsterModel, big: AsterModel) -> tuple[np.ndarray, np.ndarray]:

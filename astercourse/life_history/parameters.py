@@ -5,11 +5,9 @@ linear in it, and tau leads back only to beta. A map takes one arrow at a time, 
 tangent: the derivatives of its value in some directions, which make the first axis.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -71,9 +69,9 @@ class ParameterMap:
             raise DataError("A conditional model has no canonical statistic, and so no tau.")
 
     @property
-    def inverse(self) -> ParameterMap:
+    def inverse(self) -> Self:
         """The map in the other direction."""
-        return ParameterMap(self.model, self.target, self.source)
+        return replace(self, source=self.target, target=self.source)
 
     def __call__(self, value: Any) -> Any:
         """The target parameter at this value of the source."""
@@ -125,10 +123,9 @@ class ParameterMap:
         else:
             tangent = tangent.copy()  # the arrows work in place
         # Check only the user's own means: those computed on the way may round to a bound.
-        if self.source == "xi":
-            _checked_link(layout, value)
-        if self.source == "mu":
-            _checked_link(layout, value / _mean_sizes(layout, value))
+        if self.source in ("xi", "mu"):
+            xi = value if self.source == "xi" else value / _mean_sizes(layout, value)
+            _checked_link(layout, xi)
 
         here = self.source
         while here != self.target:
@@ -166,16 +163,20 @@ def _follow_arrow(
     layout = model.data.layout
     graph = layout.graph
     match here, there:
-        case "tau", "beta":
-            return _tau_to_beta(model, value, tangent)
+        case "tau", "beta":  # by maximum likelihood; the derivative is the inverse information
+            y = np.zeros(predictor.fixed.shape) if model.data.y is None else model.data.y
+            beta, factor = match_statistic(model.likelihood(y), value)
+            standardized = solve_triangular(factor, tangent.T, transposed=True)
+            return beta, solve_triangular(factor, standardized).T
         case "beta", _:
             check_theta(predictor.sweep(value), layout)
             return predictor.eta(value), np.tensordot(tangent, predictor.matrix, 1)
         case _, "beta":
             return _eta_to_beta(model, value, tangent)
         case "mu", "tau":
-            tau = predictor.flat @ value.ravel()
-            return tau, tangent.reshape(-1, value.size) @ predictor.flat.T
+            return predictor.flat @ value.ravel(), tangent.reshape(
+                -1, value.size
+            ) @ predictor.flat.T
         case "mu", "xi":  # by the quotient rule
             sizes = _mean_sizes(layout, value)
             sizes_tangent = np.where(graph.pred[:, None] == ROOT, 0, tangent[:, graph.pred])
@@ -253,10 +254,3 @@ def _eta_to_beta(model: AsterModel, eta: np.ndarray, tangent: np.ndarray) -> Pai
         )
     check_theta(predictor.sweep(beta), layout)
     return beta, coefficients[1:]
-
-
-def _tau_to_beta(model: AsterModel, tau: np.ndarray, tangent: np.ndarray) -> Pair:
-    """By maximum likelihood. The derivative is the inverse of the information."""
-    y = np.zeros(model.predictor.fixed.shape) if model.data.y is None else model.data.y
-    beta, factor = match_statistic(model.likelihood(y), tau)
-    return beta, solve_triangular(factor, solve_triangular(factor, tangent.T, transposed=True)).T

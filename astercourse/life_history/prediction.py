@@ -1,11 +1,12 @@
 """Phi, theta, xi and mu with their Jacobians, and sums of means."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from astercourse.errors import DataError, fold, listing, suggest
 from astercourse.life_history.data import Column, Layout
@@ -23,12 +24,8 @@ def value_and_tangent(
     sizes = predictor.expected_sizes(sweep)
     if parameter == "phi":
         value = sweep.phi() if predictor.conditional else predictor.eta(beta)
-    elif parameter == "theta":
-        value = sweep.theta
-    elif parameter == "xi":
-        value = sweep.xi
     else:
-        value = sizes * sweep.xi
+        value = {"theta": sweep.theta, "xi": sweep.xi, "mu": sizes * sweep.xi}[parameter]
 
     if parameter in ("xi", "mu"):  # so that a direction of constancy moves them by exactly 0
         tangent = predictor.contrasts()
@@ -72,48 +69,28 @@ def is_numeric_fact(column: Column) -> bool:
     return column.levels is None and not column.varies_by_individual
 
 
-@dataclass(frozen=True, eq=False)
-class Sums:
-    """Weighted sums of a (nodes, individuals) array, one for each of the ``labels``."""
-
-    labels: pd.Index
-    rows: np.ndarray  # the nodes that have a weight
-    counted: np.ndarray | slice  # which entries of those rows, laid end to end, are terms
-    weights: np.ndarray  # of each term
-    sum_of: np.ndarray  # the sum that each term goes into
-
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        terms = values[self.rows].ravel()[self.counted] * self.weights
-        return np.bincount(self.sum_of, terms, len(self.labels))
-
-
-def sums_by(
-    layout: Layout, weights: np.ndarray, by: str | Sequence[str] | None, average: bool
-) -> Sums:
-    """The sums over weighted nodes, for each individual or for each combination of ``by``."""
+def sums_by(layout: Layout, weights: np.ndarray, by: Any, average: bool) -> tuple[pd.Index, Any]:
+    """Labels, and the sparse matrix that turns raveled means into a weighted sum for each."""
     count = len(layout)
-    rows = np.flatnonzero(weights)
-    nodes = np.repeat(rows, count)
-    individuals = np.tile(np.arange(count), len(rows))
-    if by is None:
-        return Sums(layout.ids, rows, slice(None), weights[nodes], individuals)
-
-    columns = {name: layout.column(name) for name in ([by] if isinstance(by, str) else by)}
-    if not columns:
+    counted = np.repeat(weights[:, None] != 0, count, axis=1)
+    names = [by] if isinstance(by, str) else by
+    columns = {} if by is None else {name: layout.column(name) for name in names}
+    if by is not None and not columns:
         raise DataError("by is empty. For one grand total, use total(...).sum().")
     # An individual who lacks a node counts in its group, with a mean of 0 there, unless the group
     # is unknown because a column varies by both node and individual.
-    group_known = all(c.of_individuals or c.of_nodes for c in columns.values())
-    counted = layout.present[nodes, individuals] | group_known
-    nodes = nodes[counted]
-    individuals = individuals[counted]
-    labels, sum_of = _combinations(layout, columns, nodes, individuals)
-    term_weights = weights[nodes]
+    counted &= layout.present | all(c.of_individuals or c.of_nodes for c in columns.values())
+    nodes, individuals = np.nonzero(counted)
+    labels = layout.ids
+    sum_of = individuals  # the sum that each term goes into
+    if columns:
+        labels, sum_of = _combinations(layout, columns, nodes, individuals)
+    terms = weights[nodes]
     if average:
         memberships = np.unique(sum_of * count + individuals)  # each individual once in each sum
-        members = np.bincount(memberships // count)
-        term_weights /= members[sum_of]
-    return Sums(labels, rows, counted, term_weights, sum_of)
+        terms /= np.bincount(memberships // count)[sum_of]
+    entries = (terms, (sum_of, nodes * count + individuals))
+    return labels, scipy.sparse.csr_array(entries, (len(labels), counted.size))
 
 
 def _combinations(
@@ -131,7 +108,5 @@ def _combinations(
         levels.append(column.decoded(values))
     shape = tuple(map(len, levels))
     cells, cell_of = np.unique(np.ravel_multi_index(codes, shape), return_inverse=True)
-    labels = [level[k] for level, k in zip(levels, np.unravel_index(cells, shape), strict=True)]
-    if len(labels) == 1:
-        return labels[0].rename(*columns), cell_of
-    return pd.MultiIndex.from_arrays(labels, names=list(columns)), cell_of
+    labels = pd.MultiIndex(levels, np.unravel_index(cells, shape), names=list(columns))
+    return (labels if len(levels) > 1 else labels.get_level_values(0)), cell_of

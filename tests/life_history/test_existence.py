@@ -39,7 +39,8 @@ def test_a_group_that_all_died_drops_out(kind):
     assert set(fit.at_bound.index) == set(product(frame.loc[RIDGE, "id"], ["alive"]))
 
     new = pd.DataFrame({"site": ["ridge", "meadow"], "height": 30})
-    assert_allclose(fit.total("fit", new).to_frame().loc[0], 0)
+    with pytest.warns(ac.FitWarning, match="at a bound"):
+        assert_allclose(fit.total("fit", new).to_frame().loc[0], [0, 0, np.nan, np.nan])
     assert_allclose(fit.total("fit", new)[[1]].to_frame(), rest.total("fit", new[1:]).to_frame())
     assert_allclose(fit.predict(new, "xi")[0].value, [0, np.nan, np.nan])
     assert np.isnan(fit.predict(new, "theta")[0, "alive"].value)
@@ -170,7 +171,9 @@ def test_a_mean_that_no_coefficient_moves_is_estimable():
     fates = np.eye(3)[np.arange(30) % 3]
     frame = pd.DataFrame(fates, columns=list("abc")).assign(eggs=0, x=np.sin(np.arange(30)))
     mu = limiting("resp ~ x", frame, graph).predict()
-    assert_allclose(mu[:, "a"].to_frame()[["estimate", "se"]], [[1 / (2 + np.exp(-1)), 0]] * 30)
+    assert_allclose(
+        np.column_stack([mu[:, "a"].value, mu[:, "a"].se]), [[1 / (2 + np.exp(-1)), 0]] * 30
+    )
 
 
 @pytest.mark.parametrize("family", [ac.TruncatedPoisson(1), ac.TruncatedNegativeBinomial(3, 1)])

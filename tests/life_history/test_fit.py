@@ -179,7 +179,10 @@ def test_anova_refuses():
             r"only one has individual\(s\) 1",
         ),
         (ac.aster(bigger, ac.AsterData.from_wide(edited, PLANT)), "not on the same data"),
-        (ac.aster(bigger, ac.AsterData.from_wide(frame, other_graph)), "different graphs"),
+        (
+            ac.aster(bigger, ac.AsterData.from_wide(frame, other_graph)),
+            "family of heads.*llf or aic",
+        ),
     ]:
         with pytest.raises(ac.DataError, match=message):
             ac.anova(small, big)

@@ -20,7 +20,7 @@ def log_weights(family, theta):
     log_h = -special.gammaln(COUNTS + 1)
     if hasattr(family, "size"):
         log_h += special.gammaln(COUNTS + family.size)
-    return np.where(COUNTS > getattr(family, "truncation", -1), log_h + COUNTS * theta, -np.inf)
+    return np.where(getattr(family, "truncation", -1) < COUNTS, log_h + COUNTS * theta, -np.inf)
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,8 @@
 """Life histories laid out on a graph."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -38,7 +36,7 @@ class AsterData:
     @classmethod
     def from_wide(
         cls, frame: pd.DataFrame, graph: Graph, *, id: Hashable = None, root: Any = None
-    ) -> AsterData:
+    ) -> Self:
         """From one row for each individual and one column for each node.
 
         ``id`` names the column that labels individuals: by default ``"id"`` if there is one, and
@@ -55,7 +53,7 @@ class AsterData:
     @classmethod
     def from_covariates(
         cls, frame: pd.DataFrame, graph: Graph, *, id: Hashable = None, root: Any = None
-    ) -> AsterData:
+    ) -> Self:
         """Individuals without responses, a row for each, to predict or simulate for."""
         return cls(reading.wide_layout(frame, graph, id, root))
 
@@ -69,7 +67,7 @@ class AsterData:
         varb: Hashable = "varb",
         resp: Hashable = "resp",
         root: Any = None,
-    ) -> AsterData:
+    ) -> Self:
         """From one row for each individual and node, in any order.
 
         The keywords name the columns of individuals, nodes and responses; ``root`` is as for

@@ -1,10 +1,8 @@
 """Covariates, stored once however many nodes or individuals share a value."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -29,7 +27,7 @@ class Column:
     declared: bool = False
 
     @classmethod
-    def of(cls, values: Any) -> Column:
+    def of(cls, values: Any) -> Self:
         """A flat column. Text is a factor with sorted levels; True and False are 1 and 0."""
         # The usual case needs no pandas.
         if getattr(values, "dtype", None) == np.float64 and not np.ma.isMaskedArray(values):
@@ -45,11 +43,11 @@ class Column:
         codes = np.where(factor.codes < 0, np.nan, factor.codes)
         return cls(codes, tuple(factor.categories), declared)
 
-    def shaped(self, *shape: int) -> Column:
+    def shaped(self, *shape: int) -> Self:
         """The same values in another shape."""
         return replace(self, values=self.values.reshape(shape))
 
-    def placed(self, order: tuple[np.ndarray, np.ndarray], present: np.ndarray) -> Column:
+    def placed(self, order: tuple[np.ndarray, np.ndarray], present: np.ndarray) -> Self:
         """A flat column laid out at these positions, keeping only the axes that it varies on."""
         grid = np.full(present.shape, np.nan)
         grid[order] = self.values
@@ -76,7 +74,7 @@ class Column:
         values = self.codes(nodes, individuals)
         if self.levels is None:
             return values
-        return pd.Categorical.from_codes(_positions(values), self.levels)
+        return pd.Categorical.from_codes(np.nan_to_num(values, nan=-1).astype(int), self.levels)
 
     def levels_in(self, present: np.ndarray) -> list[Any]:
         """The levels that occur at nodes which individuals have."""
@@ -87,9 +85,9 @@ class Column:
 
     def recoded(
         self, levels: Sequence[Any], seen: Sequence[Any], present: np.ndarray, name: str
-    ) -> Column:
+    ) -> Self:
         """This column as a factor with the given levels, refusing any value that was not seen."""
-        factor = self
+        factor: Column = self
         if self.levels is None:  # numbers that stand for levels
             factor = Column.of(pd.Categorical(self.values.ravel())).shaped(*self.values.shape)
         allowed = dict.fromkeys(map(label, seen))
@@ -100,14 +98,8 @@ class Column:
         code_of = {label(level): code for code, level in enumerate(levels)}
         new_codes = [code_of.get(label(level), np.nan) for level in factor.levels or ()]
         new_codes.append(np.nan)  # for position -1, a missing value
-        values = np.array(new_codes, float)[_positions(factor.values)]
-        return Column(values, tuple(levels), declared=True)
-
-    def take(self, individuals: Any) -> Column:
-        """The column for some of the individuals."""
-        if not self.varies_by_individual:
-            return self
-        return replace(self, values=self.values[:, individuals])
+        values = np.array(new_codes, float)[np.nan_to_num(factor.values, nan=-1).astype(int)]
+        return replace(self, values=values, levels=tuple(levels), declared=True)
 
     @property
     def varies_by_individual(self) -> bool:
@@ -128,8 +120,3 @@ class Column:
 def are_whole(values: np.ndarray) -> bool:
     """Whether floats can be shown as integers."""
     return bool(((values == values.round()) & (abs(values) < LARGEST_EXACT)).all())
-
-
-def _positions(codes: np.ndarray) -> np.ndarray:
-    """A factor's codes as integers, with -1 for a missing value."""
-    return np.nan_to_num(codes, nan=-1).astype(int)

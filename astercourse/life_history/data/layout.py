@@ -1,9 +1,8 @@
 """Individuals on a graph: everything in a data set but its responses."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -48,6 +47,11 @@ class Layout:
         """How many each individual starts with."""
         return self.root.max(axis=0)
 
+    def series(self, values: np.ndarray, name: str, where: np.ndarray | None = None) -> pd.Series:
+        """An array as the labelled rows that a user sees, or those of them that a mask picks."""
+        rows = pd.Series(values[self.order], self.index, name=name)
+        return rows if where is None else rows[where[self.order]]
+
     def column(self, name: str) -> Column:
         """A covariate or a fact."""
         if name not in self.columns and name == self.roles.get("varb"):
@@ -61,29 +65,28 @@ class Layout:
         others = {"id", "varb"}.union(*(node.facts for node in self.graph.nodes))
         return {k: c for k, c in self.columns.items() if c.of_individuals and k not in others}
 
-    def take(self, keep: np.ndarray) -> Layout:
+    def take(self, keep: np.ndarray) -> Self:
         """The individuals that a mask picks."""
         nodes, individuals = self.order
         rows = keep[individuals]
         new_position = np.cumsum(keep) - 1
+        varying = {k: c for k, c in self.columns.items() if c.varies_by_individual}
+        taken = {k: replace(c, values=c.values[:, keep]) for k, c in varying.items()}
         return replace(
             self,
             ids=self.ids[keep],
             root=self.root[:, keep],
             present=self.present[:, keep],
-            columns={name: column.take(keep) for name, column in self.columns.items()},
+            columns={**self.columns, **taken},
             order=(nodes[rows], new_position[individuals[rows]]),
         )
 
     def describe_size(self) -> str:
         """Such as "4 individuals, 1 node"."""
-        return f"{_count(len(self), 'individual')}, {_count(len(self.graph.names), 'node')}"
+        counts = {"individual": len(self), "node": len(self.graph.names)}
+        return ", ".join(f"1 {noun}" if n == 1 else f"{n:,} {noun}s" for noun, n in counts.items())
 
     def describe_place(self, rows: slice, individual: int) -> str:
         """A node or group for a message, with its individual where there are several."""
         whose = f" of individual {self.ids[individual]}" if len(self) > 1 else ""
         return f"node {listing(map(repr, self.graph.names[rows]))}{whose}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

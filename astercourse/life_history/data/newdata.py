@@ -52,7 +52,11 @@ def _frame(newdata: Any) -> pd.DataFrame:
 
 def _read(fitted: Layout, frame: pd.DataFrame) -> Layout:
     """Read a frame as long or wide, by the names that the fitted table had."""
-    id, varb, root = (_column_for(role, fitted, frame) for role in ("id", "varb", "root"))
+    spelling = {fold(name): name for name in frame.columns}
+    id, varb, root = (
+        spelling.get(fold(fitted.roles.get(role, role)), role if role in frame else None)
+        for role in ("id", "varb", "root")
+    )
     if root != "root" and "root" not in fitted.roles:  # a "Root" that was only a covariate
         root = None
     if root is None and not np.isin(fitted.root, (0, 1)).all():
@@ -83,13 +87,6 @@ def _read(fitted: Layout, frame: pd.DataFrame) -> Layout:
         for name in new.covariates().keys() & fitted.covariates().keys():
             _check_same_nodes(fitted, new, name)
     return new
-
-
-def _column_for(role: str, fitted: Layout, frame: pd.DataFrame) -> Any:
-    """The column with the fitted table's name for a role, or the role's own name, or None."""
-    spelling = {fold(name): name for name in frame.columns}
-    default = role if role in frame else None
-    return spelling.get(fold(fitted.roles.get(role, role)), default)
 
 
 def _check_only_for_levels(fitted: Layout, new: Layout, name: str) -> None:

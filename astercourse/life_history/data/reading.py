@@ -52,13 +52,11 @@ def wide_layout(frame: pd.DataFrame, graph: Graph, id: Hashable, root: Any) -> L
     present = _eligible(graph, columns, shape)
     roots = _checked_roots(graph, ids, _read_roots(frame, root), present)
     individuals, nodes = np.nonzero(present.T)
-    roles = _roles(id=id, root=root)
+    roles = {role: name for role, name in dict(id=id, root=root).items() if isinstance(name, str)}
     return Layout(graph, ids.rename("id"), roots, present, columns, (nodes, individuals), roles)
 
 
-def long_layout(
-    frame: pd.DataFrame, graph: Graph, id: Hashable, varb: Hashable, root: Any
-) -> Layout:
+def long_layout(frame: pd.DataFrame, graph: Graph, id: Any, varb: Any, root: Any) -> Layout:
     """From a table of covariates with a row for each individual and node."""
     _check_no_blanks(pd.Index(frame[id]), id)
     _check_no_blanks(pd.Index(frame[varb]), varb)
@@ -80,12 +78,14 @@ def long_layout(
         declared = dict.fromkeys(map(fold, frame[varb].cat.categories))
         levels = [spelling[level] for level in declared if level in spelling]
         columns["varb"] = Column.of(pd.Categorical(graph.names, levels)).shaped(-1, 1)
-    _check_rows(graph, ids, order, present, _eligible(graph, columns, present.shape))
+    _check_rows(graph, ids, order, present, columns)
 
     roots = np.zeros(present.shape)
     roots[order] = _read_roots(frame, root)
     roots = _checked_roots(graph, ids, roots, present)
-    return Layout(graph, ids, roots, present, columns, order, _roles(id=id, varb=varb, root=root))
+    given = {"id": id, "varb": varb, "root": root}
+    roles = {role: name for role, name in given.items() if isinstance(name, str)}
+    return Layout(graph, ids, roots, present, columns, order, roles)
 
 
 def check_someone_has_each_node(layout: Layout) -> None:
@@ -100,15 +100,10 @@ def check_someone_has_each_node(layout: Layout) -> None:
             )
 
 
-def _check_rows(
-    graph: Graph,
-    ids: pd.Index,
-    order: tuple[np.ndarray, np.ndarray],
-    present: np.ndarray,
-    eligible: np.ndarray,
-) -> None:
+def _check_rows(graph: Graph, ids: pd.Index, order: Any, present: np.ndarray, columns: Any) -> None:
     """Refuse a long table's repeated, missing and misplaced rows."""
     nodes, individuals = order
+    eligible = _eligible(graph, columns, present.shape)
     repeated = pd.Index(nodes * len(ids) + individuals).duplicated()
     # A node needs the rest of its group and its predecessor. With only_for, no one may skip it.
     needed = present.copy()
@@ -162,9 +157,7 @@ def _read_roots(frame: pd.DataFrame, root: Any) -> np.ndarray:
     return np.broadcast_to(as_numbers(values), len(frame))
 
 
-def _checked_roots(
-    graph: Graph, ids: pd.Index, root: np.ndarray, present: np.ndarray
-) -> np.ndarray:
+def _checked_roots(graph: Graph, ids: pd.Index, root: Any, present: np.ndarray) -> np.ndarray:
     """The roots at the nodes that follow them, and 0 elsewhere."""
     root = np.where(present & (graph.pred == ROOT)[:, None], root, 0)
     problems = []
@@ -216,8 +209,3 @@ def _eligible(graph: Graph, columns: Mapping[str, Column], shape: tuple[int, ...
             matches = [value for value in values.unique() if fold(value) in allowed]
             eligible[group.rows] &= values.isin(matches).to_numpy()
     return eligible
-
-
-def _roles(**given: Any) -> dict[str, Hashable]:
-    """The roles that were given as a column's name, which new data may then use too."""
-    return {role: name for role, name in given.items() if isinstance(name, str)}

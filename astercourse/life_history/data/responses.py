@@ -1,6 +1,7 @@
 """Finding every response that the graph forbids."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,12 +48,7 @@ def checked_responses(layout: Layout, cells: list[pd.Series]) -> np.ndarray:
 
 
 def _faults(
-    graph: Graph,
-    group: Group,
-    y: np.ndarray,
-    blank: np.ndarray,
-    size: np.ndarray,
-    present: np.ndarray,
+    graph: Graph, group: Group, y: np.ndarray, blank: Any, size: np.ndarray, present: Any
 ) -> Iterator[tuple[np.ndarray, str]]:
     """Each rule's offenders and its message, with the plainest explanation first."""
     family = group.family

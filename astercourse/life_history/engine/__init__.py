@@ -4,7 +4,7 @@ Arrays have a row for each node and a column for each individual. Read in this o
 
 - ``sweeps``: from phi or theta to every node's conditional distribution.
 - ``predictor``: from the coefficients to phi or theta, and the information.
-- ``likelihood``: the ``objective`` that ``newton`` maximises from a ``start``.
+- ``likelihood``: the objective that ``newton`` maximises from a ``start``.
 - ``solution``: ``solve``, which does the whole fit, and what it returns.
 - ``recession`` and ``limiting``: what ``solve`` does when the likelihood has no maximum.
 
@@ -13,8 +13,7 @@ Arrays have a row for each node and a column for each individual. Read in this o
 
 from astercourse.life_history.engine.likelihood import Likelihood
 from astercourse.life_history.engine.linalg import ALIASED, blocks, solve_triangular
-from astercourse.life_history.engine.newton import maximise
-from astercourse.life_history.engine.objective import Objective, Point
+from astercourse.life_history.engine.newton import Objective, Point, maximise
 from astercourse.life_history.engine.predictor import Predictor
 from astercourse.life_history.engine.solution import Solution, match_statistic, solve
 from astercourse.life_history.engine.sweeps import (

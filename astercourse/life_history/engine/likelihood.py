@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from astercourse.life_history.engine.objective import Objective, Point
+from astercourse.life_history.engine.newton import Objective, Point
 from astercourse.life_history.engine.predictor import Predictor, sum_by_pool
 from astercourse.life_history.engine.sweeps import Sweep
 
@@ -76,7 +76,7 @@ class Likelihood(Objective[AsterPoint]):
 
     def pooled(self) -> Self:
         """The same function, quicker: like individuals add up to one with a larger root."""
-        pools = self.predictor.pools
-        if pools is None:
+        if self.predictor.pools is None:
             return self
-        return replace(self, predictor=pools.predictor, y=sum_by_pool(self.y, pools.pool_of))
+        predictor, pool_of = self.predictor.pools
+        return replace(self, predictor=predictor, y=sum_by_pool(self.y, pool_of))

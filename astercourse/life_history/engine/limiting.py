@@ -1,9 +1,10 @@
 """The limiting model: which nodes end at a bound when the coefficients recede for ever."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
+import scipy
 
 from astercourse.life_history.engine.predictor import Predictor
 from astercourse.life_history.graph import ROOT, Graph
@@ -58,8 +59,15 @@ class Limit:
 
     def apply(self, predictor: Predictor) -> Predictor:
         """The limiting model, with NaN for the origin wherever that choice matters."""
-        fixed = self._fixed_by_every_choice(predictor)
-        undetermined = self._undetermined(replace(predictor, fixed=fixed))
+        # A node must go to its bound if its normal is in the cone of the fitted nodes' normals.
+        limit = reduce(limit_along, self.directions, predictor)
+        newly_fixed = predictor.free & ~limit.free
+        certain = _in_cone(self._fitted_normals, self._normals(limit, newly_fixed))
+        fixed = limit.fixed.copy()
+        fixed[newly_fixed] = np.where(certain, fixed[newly_fixed], np.nan)
+
+        change = np.abs(replace(predictor, fixed=fixed).along(self.null).contrasts()).max(axis=0)
+        undetermined = np.isnan(fixed) & (change > 10.0**-DIGITS)  # the null space moves these
         in_doubt = np.isnan(predictor.origin)  # an aliased column could send these anywhere
         if not predictor.conditional and predictor is not self.fitted:
             # Phi passes effects towards the root, so one undetermined node puts all before it in
@@ -70,20 +78,6 @@ class Limit:
         origin = np.where(undetermined, np.nan, predictor.origin)
         return replace(predictor, fixed=fixed, origin=origin)
 
-    def _fixed_by_every_choice(self, predictor: Predictor) -> np.ndarray:
-        """A node must go to its bound if its normal is in the cone of the fitted nodes' normals."""
-        limit = self._along_directions(predictor)
-        newly_fixed = predictor.free & ~limit.free
-        certain = _in_cone(self._fitted_normals, self._normals(limit, newly_fixed))
-        fixed = limit.fixed.copy()
-        fixed[newly_fixed] = np.where(certain, fixed[newly_fixed], np.nan)
-        return fixed
-
-    def _along_directions(self, predictor: Predictor) -> Predictor:
-        for direction in self.directions:
-            predictor = limit_along(predictor, direction)
-        return predictor
-
     def _normals(self, limit: Predictor, nodes: np.ndarray) -> np.ndarray:
         """For each fixed node picked, the unit vector in the null space that drives it there."""
         outward = np.where(limit.fixed == limit.graph.upper, 1, -1)
@@ -93,12 +87,7 @@ class Limit:
 
     @cached_property
     def _fitted_normals(self) -> np.ndarray:
-        return self._normals(self._along_directions(self.fitted), self.at_bound)
-
-    def _undetermined(self, predictor: Predictor) -> np.ndarray:
-        """The free nodes whose distribution changes along the null space."""
-        change = np.abs(predictor.along(self.null).contrasts()).max(axis=0)
-        return predictor.free & (change > 10.0**-DIGITS)
+        return self._normals(reduce(limit_along, self.directions, self.fitted), self.at_bound)
 
     def _like_fitted(self, predictor: Predictor) -> np.ndarray:
         """Who is moved along the null space just as some fitted individual is."""
@@ -114,8 +103,6 @@ class Limit:
 
 def _in_cone(generators: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Which rows of ``vectors`` are nonnegative combinations of the rows of ``generators``."""
-    from scipy.optimize import nnls
-
     # Most rows repeat, or are generators themselves, so solve only for the distinct others.
     rows = np.concatenate([generators, vectors]) + 0.0
     distinct, position = np.unique(rows, axis=0, return_inverse=True)
@@ -124,7 +111,7 @@ def _in_cone(generators: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     inside[of_generators] = True
     cone = distinct[inside].T
     for k in np.flatnonzero(~inside & distinct.any(axis=1)):
-        _, distance = nnls(cone, distinct[k])
+        _, distance = scipy.optimize.nnls(cone, distinct[k])
         inside[k] = distance < IN_CONE
     return inside[of_vectors]
 

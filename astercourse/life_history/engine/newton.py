@@ -8,12 +8,12 @@ The tuning constants are somewhat arbitrary. They change the number of steps, bu
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, NamedTuple
+from functools import partial
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from astercourse.life_history.engine.linalg import gram_factor, solve_triangular
-from astercourse.life_history.engine.objective import Objective, PointT
 
 MOST_STEPS = 400
 TOLERANCE = 1e-10  # on the decrement: stop at a step of 1e-5 standard errors
@@ -32,11 +32,47 @@ DAMPED_LENGTHS = (1, 1 / 3)
 FAST_FALL = 1e-3  # while the decrement falls by this ratio, old information is good enough
 OLD_INFORMATION_MARGIN = 1e-4  # but it only estimates the decrement, so the tolerance is stricter
 
-RECESSION_RATIOS = (0.33, 0.4)  # either side of 1/e
+LEAST_RATIO = 0.33  # while a mean recedes to a bound, each step divides the decrement by e
+MOST_RATIO = 0.4
 RECESSION_DECREMENT = 0.005  # above this, such a ratio could be chance
 LEAST_LONG_STEP = 20  # in tolerances; from nearer, three ordinary steps arrive anyway
 LONG_STEP_OVERSHOOT = 5  # aim this many times below the tolerance, to be sure of passing it
 LONG_STEP_RISE = 0.5  # the share of the decrement, all that is left, that it must gain
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """An objective's value at ``beta``. A subclass may keep work that the derivatives reuse."""
+
+    beta: np.ndarray
+    value: float  # minus infinity outside the parameter space
+    rounding: float  # the size of its rounding error: a smaller fall is no fall
+
+
+PointT = TypeVar("PointT", bound=Point)
+
+
+class Objective(Protocol[PointT]):
+    """A smooth concave function on the scale of a log likelihood, such as ``Likelihood``.
+
+    To subtract a penalty ``beta' P beta / 2`` from another objective, subtract it from the value,
+    subtract ``P beta`` from the score, and return the factor of ``R'R + P``.
+    """
+
+    def at(self, beta: np.ndarray) -> PointT:
+        """The value at these coefficients."""
+
+    def score(self, point: PointT) -> np.ndarray:
+        """The gradient at a point that ``at`` returned."""
+
+    def information_factor(self, point: PointT) -> np.ndarray:
+        """Upper triangular R such that R'R is the information there: minus the Hessian."""
+
+    def damping_factor(self) -> np.ndarray:
+        """A matrix S of full rank such that the length of ``S @ step`` says how big a step is.
+
+        The identity will do if the coefficients have like units. It is used only if a step fails.
+        """
 
 
 class Step(NamedTuple):
@@ -81,8 +117,8 @@ def climb(
         # Find Newton's step, with the information in hand if that still serves.
         score = objective.score(point)
         step = newton_step(factor, score)
-        if iteration > 0:
-            factor_is_current = receding or not _old_information_serves(step, previous)
+        if iteration > 0:  # the information is most of a step's cost, and near the top it is steady
+            factor_is_current = receding or not step.decrement < FAST_FALL * min(previous, 1)
             if factor_is_current:
                 factor = objective.information_factor(point)
                 step = newton_step(factor, score)
@@ -93,13 +129,16 @@ def climb(
             return point, step, factor
 
         # Take as much of it as rises, or failing that a damped step.
-        receding = _is_receding(step, previous, tolerance)
-        lengths = _lengths_when_receding(step, tolerance) if receding else STEP_LENGTHS
+        falls_by_e = LEAST_RATIO * previous < step.decrement < MOST_RATIO * previous
+        receding = falls_by_e and LEAST_LONG_STEP * tolerance < step.decrement < RECESSION_DECREMENT
+        lengths: Sequence[float] = STEP_LENGTHS
+        if receding:  # a speed-up: first try all the remaining steps as one
+            lengths = (np.log(LONG_STEP_OVERSHOOT * step.decrement / tolerance), *STEP_LENGTHS)
         higher = None
         if step.decrement < WILD_GROWTH * (previous + 1):
             higher = _line_search(objective, point, step, lengths)
         if higher is None:
-            higher, step, damping = _damped_search(objective, point, score, factor, damping)
+            higher, step, damping = _damped_search(objective, point, factor, damping)
         if higher is None:
             break
         point = higher
@@ -129,18 +168,16 @@ def _line_search(
 
 
 def _damped_search(
-    objective: Objective[PointT],
-    point: PointT,
-    score: np.ndarray,
-    factor: np.ndarray,
-    damping: float,
+    objective: Objective[PointT], point: PointT, factor: np.ndarray, damping: float
 ) -> tuple[PointT | None, Step, float]:
     """Levenberg and Marquardt's remedy: add to the information until a step rises.
 
     Returns the higher point (None if there is none), its step, and the damping to try next time.
     """
+    score = objective.score(point)
     while True:
-        damped = _factor_of_sum(factor, np.sqrt(damping) * objective.damping_factor())
+        pieces = [factor.T, np.sqrt(damping) * objective.damping_factor().T]
+        damped = gram_factor(partial(iter, pieces), len(factor))
         step = newton_step(damped, score)
         higher = _line_search(objective, point, step, DAMPED_LENGTHS)
         if higher is not None:
@@ -148,25 +185,3 @@ def _damped_search(
         damping *= DAMPING_UP
         if damping >= MOST_DAMPING:
             return None, step, damping
-
-
-def _factor_of_sum(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return gram_factor(lambda: [first.T, second.T], len(first))
-
-
-def _old_information_serves(step: Step, previous: float) -> bool:
-    """A speed-up: the information is most of a step's cost, and near the top it hardly changes."""
-    return step.decrement < FAST_FALL * min(previous, 1)
-
-
-def _is_receding(step: Step, previous: float, tolerance: float) -> bool:
-    """Whether a mean is on its way to a bound, so that each step divides the decrement by e."""
-    least_ratio, most_ratio = RECESSION_RATIOS
-    falls_by_e = least_ratio * previous < step.decrement < most_ratio * previous
-    return falls_by_e and LEAST_LONG_STEP * tolerance < step.decrement < RECESSION_DECREMENT
-
-
-def _lengths_when_receding(step: Step, tolerance: float) -> tuple[float, ...]:
-    """A speed-up: first try all the remaining steps as one."""
-    steps_left = np.log(LONG_STEP_OVERSHOOT * step.decrement / tolerance)
-    return (steps_left, *STEP_LENGTHS)

@@ -1,11 +1,9 @@
 """The linear predictor of an aster model: all of the model that does not need the responses."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Self
 
 import numpy as np
 
@@ -113,7 +111,7 @@ class Predictor:
         """The columns that each add something, and the directions of constancy."""
         return linalg.rank(self.matrix_factor)
 
-    def with_columns(self, keep: np.ndarray) -> Predictor:
+    def with_columns(self, keep: np.ndarray) -> Self:
         """The submodel with only these columns."""
         if len(keep) == len(self.matrix):
             return self
@@ -122,18 +120,18 @@ class Predictor:
         vars(smaller)["matrix_factor"] = np.linalg.qr(self.matrix_factor[:, keep], "r")
         return smaller
 
-    def along(self, directions: np.ndarray) -> Predictor:
+    def along(self, directions: np.ndarray) -> Self:
         """The model whose coefficients are distances along the columns of ``directions``."""
         return replace(self, matrix=np.tensordot(directions.T, self.matrix, 1))
 
-    def pruned(self, reached: np.ndarray | bool = True) -> Predictor:
+    def pruned(self, reached: np.ndarray | bool = True) -> Self:
         """The same model, with 0 fixed at the nodes that cannot be, or were not, reached."""
         unchanged = (self.fixed == 0) | (reached & self.reachable)
         return self if unchanged.all() else replace(self, fixed=np.where(unchanged, self.fixed, 0))
 
     @cached_property
-    def pools(self) -> Pools | None:
-        """The individuals that this model treats alike, or None if pooling would save little."""
+    def pools(self) -> tuple[Self, np.ndarray] | None:
+        """The model for pools of like individuals, and the pool of each; None if few are alike."""
         traits = [self.matrix, self.origin, self.free, np.nan_to_num(self.fixed)]
         tables = [trait.reshape(-1, trait.shape[-1]) for trait in traits]
         _, first, pool_of = np.unique(_hash_columns(tables), return_index=True, return_inverse=True)
@@ -148,14 +146,7 @@ class Predictor:
             fixed=self.fixed.take(first, axis=-1),
             root=sum_by_pool(self.root, pool_of),
         )
-        return Pools(pooled, pool_of)
-
-
-class Pools(NamedTuple):
-    """A model with one individual for each pool, whose root is the sum of its members' roots."""
-
-    predictor: Predictor
-    pool_of: np.ndarray  # for each of the original individuals
+        return pooled, pool_of
 
 
 def sum_by_pool(values: np.ndarray, pool_of: np.ndarray) -> np.ndarray:
@@ -165,8 +156,5 @@ def sum_by_pool(values: np.ndarray, pool_of: np.ndarray) -> np.ndarray:
 
 def _hash_columns(tables: list[np.ndarray]) -> np.ndarray:
     """One number for each column, which is far quicker to sort than the columns are."""
-    hashes = np.zeros(tables[0].shape[1])
-    for table in tables:
-        weights = np.cos(np.arange(len(table)))  # no whole multiples of these cancel
-        hashes += np.einsum("k,kn->n", weights, table)
-    return hashes
+    # No whole multiples of these cosines cancel.
+    return np.sum([np.einsum("k,kn->n", np.cos(np.arange(len(t))), t) for t in tables], axis=0)

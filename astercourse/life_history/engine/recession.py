@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy
 
 from astercourse.life_history.engine.likelihood import AsterPoint, Likelihood
 from astercourse.life_history.engine.limiting import DIGITS, limit_along
@@ -69,8 +70,6 @@ def fixed_near_bounds(likelihood: Likelihood, point: AsterPoint) -> Predictor:
 
 def _linear_programme(likelihood: Likelihood, matrix: np.ndarray) -> np.ndarray:
     """The combination of these columns with a multiplier of 1 or more on the most constraints."""
-    from scipy import optimize, sparse
-
     predictor = likelihood.predictor
     scale = np.abs(matrix).max(axis=(1, 2))
     matrix = matrix / scale[:, None, None]
@@ -81,19 +80,19 @@ def _linear_programme(likelihood: Likelihood, matrix: np.ndarray) -> np.ndarray:
     # Individuals that are alike in all of this give the same equations.
     traits = [*matrix.round(DIGITS), at_lower, at_upper, np.nan_to_num(predictor.fixed, nan=-1)]
     _, distinct = np.unique(np.concatenate(traits), axis=1, return_index=True)
-    columns = sparse.csc_array(matrix[..., distinct].reshape(len(matrix), -1).T)
+    columns = scipy.sparse.csc_array(matrix[..., distinct].reshape(len(matrix), -1).T)
     inequalities, equalities = _normals(
         predictor, predictor.fixed[:, distinct], at_lower[:, distinct], at_upper[:, distinct]
     )
 
     # The direction and the equalities' multipliers may have either sign. An inequality's
     # multiplier is split into a part up to 1, which is rewarded, and any excess.
-    either_sign = sparse.hstack([-columns, *equalities])
-    outward = sparse.hstack(inequalities)
+    either_sign = scipy.sparse.hstack([-columns, *equalities])
+    outward = scipy.sparse.hstack(inequalities)
     counts = [either_sign.shape[1], outward.shape[1], outward.shape[1]]
-    result = optimize.linprog(
+    result = scipy.optimize.linprog(
         c=np.repeat([0, -1, 0], counts),
-        A_eq=sparse.hstack([either_sign, outward, outward]),
+        A_eq=scipy.sparse.hstack([either_sign, outward, outward]),
         b_eq=np.zeros(columns.shape[0]),
         bounds=np.repeat([(-np.inf, np.inf), (0, 1), (0, np.inf)], counts, axis=0),
     )
@@ -106,8 +105,6 @@ def _normals(
     predictor: Predictor, fixed: np.ndarray, at_lower: np.ndarray, at_upper: np.ndarray
 ) -> tuple[list[Any], list[Any]]:
     """As sparse columns, the outward normals of the bounds that are met, and of the equalities."""
-    from scipy import sparse
-
     graph = predictor.graph
     free = np.isnan(fixed)
     position = np.arange(fixed.size).reshape(fixed.shape)
@@ -122,7 +119,7 @@ def _normals(
             weights = np.vstack([weights, -np.broadcast_to(multiple, holds.shape)[who]])
         column = np.tile(np.arange(len(who)), len(positions))
         entries = (weights.ravel(), (positions.ravel(), column))
-        return sparse.csc_array(entries, (fixed.size, len(who)))
+        return scipy.sparse.csc_array(entries, (fixed.size, len(who)))
 
     inequalities = []
     equalities = []

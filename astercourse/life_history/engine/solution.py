@@ -44,9 +44,7 @@ def solve(likelihood: Likelihood, near: Solution | None = None) -> Solution:
         near = solution
 
 
-def _maximise(
-    likelihood: Likelihood, rank: Rank, near: Solution | None
-) -> NewtonResult[AsterPoint]:
+def _maximise(likelihood: Likelihood, rank: Rank, near: Solution | None) -> NewtonResult:
     """Climb from a warm start if there is one that works, and otherwise from a cold one."""
     pooled = likelihood.pooled()
     result = None

@@ -34,7 +34,7 @@ def starting_point(likelihood: Likelihood) -> AsterPoint:
             theta[rows] = family.starting_theta(total, likelihood.sizes[rows.start] @ counted)
     zero = likelihood.at(np.zeros(len(predictor.matrix)))
     for _ in range(MOST_STRETCHES):
-        best = _higher(_nearest(likelihood, theta), zero)
+        best = max(_nearest(likelihood, theta), zero, key=lambda point: point.value)
         if np.isfinite(best.value):
             return best
         theta *= STRETCH
@@ -75,9 +75,12 @@ def anneal(likelihood: Likelihood, start: AsterPoint) -> AsterPoint:
     if predictor.conditional or temperature < LEAST_TEMPERATURE:
         return start
 
+    def at_temperature(temperature: float) -> Likelihood:
+        return likelihood.with_predictor(replace(predictor, temperature=temperature))
+
     beta = start.beta
     while temperature > 1:
-        smoothed = _at_temperature(likelihood, temperature)
+        smoothed = at_temperature(temperature)
         point = smoothed.at(beta)
         if not np.isfinite(point.value):
             break
@@ -86,17 +89,9 @@ def anneal(likelihood: Likelihood, start: AsterPoint) -> AsterPoint:
             break
         # Step along the tangent of the path of maxima, or the cooler surface is sharp again.
         cooler = max(temperature / COOLING, 1)
-        nudged = _at_temperature(likelihood, (1 - NUDGE) * temperature)
+        nudged = at_temperature((1 - NUDGE) * temperature)
         score_slope = (nudged.score(nudged.at(point.beta)) - smoothed.score(point)) * (1 / NUDGE)
         drift = newton_step(factor, score_slope * (1 - cooler / temperature))
         beta = point.beta + last_step.change + drift.change
         temperature = cooler
-    return _higher(start, likelihood.at(beta))
-
-
-def _at_temperature(likelihood: Likelihood, temperature: float) -> Likelihood:
-    return likelihood.with_predictor(replace(likelihood.predictor, temperature=temperature))
-
-
-def _higher(first: AsterPoint, second: AsterPoint) -> AsterPoint:
-    return second if second.value > first.value else first
+    return max(start, likelihood.at(beta), key=lambda point: point.value)

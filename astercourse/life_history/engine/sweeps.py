@@ -10,6 +10,7 @@ It is how an absent node (always 0) and a limiting model (at a bound) share the 
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -39,16 +40,14 @@ class Sweep:
         return phi
 
     def carry(
-        self,
-        tangent: np.ndarray,
-        source: str,
-        target: str,
-        sizes: np.ndarray,
-        block: slice = EVERYONE,
+        self, tangent: np.ndarray, source: str, target: str, sizes: Any, block: slice = EVERYONE
     ) -> np.ndarray:
         """Carry a tangent along the chain, or from theta back to phi. Only mu needs ``sizes``."""
         if source == "theta" and target == "phi":
-            return self.theta_to_phi(tangent, block)
+            for j, pred in enumerate(self.graph.pred.tolist()):
+                if pred != ROOT:
+                    tangent[:, pred] -= self.xi[j, block] * tangent[:, j]
+            return tangent
         steps = CHAIN[CHAIN.index(source) + 1 : CHAIN.index(target) + 1]
         if "theta" in steps:
             self.phi_to_theta(tangent, block)
@@ -65,13 +64,6 @@ class Sweep:
         for j, pred in reversed(list(enumerate(self.graph.pred.tolist()))):
             if pred != ROOT:
                 np.add(by_node[pred], xi[j] * by_node[j], out=by_node[pred])
-        return tangent
-
-    def theta_to_phi(self, tangent: np.ndarray, block: slice = EVERYONE) -> np.ndarray:
-        """Turn a tangent of theta into one of phi."""
-        for j, pred in enumerate(self.graph.pred.tolist()):
-            if pred != ROOT:
-                tangent[:, pred] -= self.xi[j, block] * tangent[:, j]
         return tangent
 
     def theta_to_xi(self, tangent: np.ndarray, block: slice = EVERYONE) -> np.ndarray:

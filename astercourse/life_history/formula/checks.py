@@ -57,8 +57,8 @@ def _check_text(name: str, levels: list[str]) -> None:
     mostly_amounts = len(amounts) > max(len(levels) / 2, MOST_NUMBERED_LEVELS)
     if words and (mostly_amounts or len(numbers) > min(len(words), MOST_NUMBERED_LEVELS)):
         warn(
-            f"{name} looks like numbers, but is fitted as a factor of {len(levels):,} levels because "
-            f"of {listing(map(repr, words), most=4)}. Convert the column, or write factor({name}).",
+            f"{name} looks like numbers, but {listing(map(repr, words), most=4)} made it a factor "
+            f"of {len(levels):,} levels. Convert the column, or write factor({name}).",
             DataWarning,
         )
     lookalikes = pd.Index(levels)[folded.duplicated(keep=False)]

@@ -11,7 +11,7 @@ from astercourse.errors import DataError, label, listing
 from astercourse.life_history.data import Column, Layout
 from astercourse.life_history.formula.checks import check_known, checked_levels
 from astercourse.life_history.formula.parsing import parse
-from astercourse.life_history.formula.variables import Term, Values, Variable
+from astercourse.life_history.formula.variables import Values, Variable
 
 MOST_COLUMNS = 2_000  # the work of a fit grows as their square
 MOST_ENTRIES = 500_000_000  # 4 GB

@@ -37,8 +37,10 @@ class Variable:
         elementwise = not any(f in WHOLE_COLUMN.values() for f in functions.values())
         try:
             with np.errstate(all="ignore"):
-                if columns and numeric and elementwise:
-                    return [self._on_stored_values(functions, columns)]
+                if columns and numeric and elementwise:  # quicker: no need to repeat for each node
+                    stored = {name: column.values for name, column in columns.items()}
+                    value = eval(self.code, {"__builtins__": {}}, functions | stored)
+                    return [Column.of(value.ravel()).shaped(*value.shape)]
                 parts = self._on_every_row(functions, columns, layout, state)
         except Exception as error:
             raise DataError(f"The formula's {self.text} cannot be computed: {error}.") from error
@@ -79,12 +81,6 @@ class Variable:
         if np.shape(parts[0]) != layout.order[0].shape:
             raise ValueError("it does not give one value for each row")
         return parts
-
-    def _on_stored_values(self, functions: dict[str, Any], columns: dict[str, Column]) -> Column:
-        """A speed-up: plain arithmetic need not repeat a covariate for every node."""
-        stored = {name: column.values for name, column in columns.items()}
-        value = eval(self.code, {"__builtins__": {}}, functions | stored)
-        return Column.of(value.ravel()).shaped(*value.shape)
 
 
 Term = tuple[Variable, ...]  # their interaction; the intercept is the empty one

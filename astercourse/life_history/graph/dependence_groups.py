@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy import special
 
 from astercourse.life_history.graph.families import Bernoulli
-from astercourse.life_history.graph.family import Family, Moments, scipy_stats
+from astercourse.life_history.graph.family import Family, Moments
 
 SUM_TOLERANCE = 1e-8  # how far from 1 rounding may take a sum of probabilities
 SQUARE_TOLERANCE = 1e-5  # relative: a file may hold a square to only six digits
@@ -33,7 +33,7 @@ class Multinomial(Family):
         largest = theta.max(axis=0)
         odds = np.exp(theta - largest)  # against the likeliest fate, so that nothing overflows
         p = odds / odds.sum(axis=0)
-        q = _all_but_own(len(theta)) @ p  # 1 - p, without the cancellation
+        q = (1 - np.eye(len(theta))) @ p  # 1 - p, without the cancellation
         # The variance diag(p) - pp' has the factor F[k, j] = sqrt(p[k]) * ((k == j) - p[j]).
         sqrt_p = np.sqrt(p)
         factor = np.multiply(sqrt_p[:, None], -p, order="C")
@@ -53,8 +53,7 @@ class Multinomial(Family):
 
     def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
         others = [special.logsumexp(np.delete(theta, j, 0), axis=0) for j in range(len(theta))]
-        with np.errstate(invalid="ignore"):  # a limiting model's impossible fates are at -inf
-            return [Bernoulli().marginals(n, logit[None])[0] for logit in theta - others]
+        return [Bernoulli().marginals(n, logit[None])[0] for logit in theta - others]
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
         return sympy.log(sum(map(sympy.exp, theta)))
@@ -64,11 +63,6 @@ class Multinomial(Family):
     ) -> list[tuple[np.ndarray, str]]:
         message = f"{' + '.join(names)} must equal {predecessor}, which is {{size}}"
         return [(y.sum(axis=0) != n, message)]
-
-
-@cache
-def _all_but_own(count: int) -> np.ndarray:
-    return 1 - np.eye(count)
 
 
 @dataclass(frozen=True)
@@ -105,8 +99,8 @@ class NormalLocationScale(Family):
 
     def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
         m, v = _mean_and_variance(theta)
-        stats = scipy_stats()
-        return [stats.norm(n * m, np.sqrt(n * v)), stats.ncx2(n, n * m**2 / v, scale=v)]
+        squares = scipy.stats.ncx2(n, n * m**2 / v, scale=v)
+        return [scipy.stats.norm(n * m, np.sqrt(n * v)), squares]
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
         return -(theta[0] ** 2) / (4 * theta[1]) - sympy.log(-2 * theta[1]) / 2

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy import special
 
-from astercourse.life_history.graph.family import Family, Moments, check_positive, scipy_stats
+from astercourse.life_history.graph.family import Family, Moments, check_positive
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,8 @@ class Bernoulli(Family):
         return special.gammaln(n + 1) - (special.gammaln(y[0] + 1) + special.gammaln(n - y[0] + 1))
 
     def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
-        successes = scipy_stats().binom(n, special.expit(theta[0]))
-        failures = scipy_stats().binom(n, special.expit(-theta[0]))  # 1 - p would round to 0
+        successes = scipy.stats.binom(n, special.expit(theta[0]))
+        failures = scipy.stats.binom(n, special.expit(-theta[0]))  # 1 - p would round to 0
         return [self.count_marginal(n, theta, lambda y: failures.sf(n - y - 1), successes.sf)]
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
@@ -68,7 +69,7 @@ class Poisson(Family):
         return y[0] * np.log(n) - special.gammaln(y[0] + 1)
 
     def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
-        total = scipy_stats().poisson(n * np.exp(theta[0]))
+        total = scipy.stats.poisson(n * np.exp(theta[0]))
         return [self.count_marginal(n, theta, total.cdf, total.sf)]
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
@@ -111,7 +112,7 @@ class NegativeBinomial(Family):
         def sf(y: np.ndarray) -> np.ndarray:  # from q, since 1 - p would round to 0
             return special.betainc(y + 1, n * self.size, np.exp(theta[0]))
 
-        cdf = scipy_stats().nbinom(n * self.size, -np.expm1(theta[0])).cdf
+        cdf = scipy.stats.nbinom(n * self.size, -np.expm1(theta[0])).cdf
         return [self.count_marginal(n, theta, cdf, sf)]
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
@@ -144,7 +145,7 @@ class NormalLocation(Family):
         return -(y[0] ** 2 / variance + np.log(2 * np.pi * variance)) / 2
 
     def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
-        return [scipy_stats().norm(n * self.sd**2 * theta[0], np.sqrt(n) * self.sd)]
+        return [scipy.stats.norm(n * self.sd**2 * theta[0], np.sqrt(n) * self.sd)]
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
         return sympy.Rational(str(self.sd)) ** 2 * theta[0] ** 2 / 2

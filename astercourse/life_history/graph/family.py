@@ -11,13 +11,11 @@ In those methods ``theta``, ``xi`` and ``y`` have a row for each of the family's
 and a column for each individual, and ``n`` is a vector of positive numbers.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from numbers import Real
 from types import SimpleNamespace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,7 +31,7 @@ class Moments(NamedTuple):
     variance_factor: np.ndarray  # nodes, nodes, individuals
 
     @classmethod
-    def of_one_node(cls, cumulant: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> Moments:
+    def of_one_node(cls, cumulant: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> Self:
         """From three arrays shaped like theta. The factor is then the standard deviation."""
         return cls(cumulant[0], mean, np.sqrt(variance)[None])
 
@@ -154,7 +152,7 @@ class Family(ABC):
 
     def _as_columns(self, values: ArrayLike) -> tuple[np.ndarray, tuple[int, ...]]:
         """A user's values with a row for each node, and the shape that the columns came in."""
-        array = np.ma.asarray(values, float).filled(np.nan)
+        array: np.ndarray = np.ma.asarray(values, float).filled(np.nan)
         if self.n_nodes == 1:
             return array.reshape(1, -1), array.shape
         if array.ndim == 0 or not self.takes(len(array)):
@@ -168,10 +166,3 @@ def check_positive(family: Family, name: str, value: object) -> None:
         raise DataError(f"{type(family).__name__} needs a positive {name}, got {value!r}.")
     if isinstance(value, np.generic):  # NumPy's small integers overflow
         object.__setattr__(family, name, value.item())
-
-
-def scipy_stats() -> Any:
-    """``scipy.stats``, which is slow to import and is needed only for quantile residuals."""
-    from scipy import stats
-
-    return stats

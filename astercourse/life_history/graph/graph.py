@@ -1,12 +1,10 @@
 """The graph of one life history: which variable is the sample size for which."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -82,14 +80,6 @@ class Group(NamedTuple):
     family: Family
 
 
-class Layer(NamedTuple):
-    """One dependence group, or single nodes of one family whose moments are computed together."""
-
-    rows: Any  # a slice, or an array of rows
-    preds: list[int]
-    family: Family
-
-
 class Graph:
     """The nodes of a life history and the arrows between them. It draws itself in a notebook.
 
@@ -109,26 +99,22 @@ class Graph:
         self._rows = {fold(name): row for row, name in enumerate(self.names)}
 
         # The same by position, for the library's arrays, which have a row for each name.
-        self.groups = tuple(map(self._group, self.nodes))  # one for each Node
+        self.groups: list[Group] = []  # one for each Node
         self.group_of: list[Group] = []  # one for each row, as are the rest
-        for group in self.groups:
-            self.group_of += [group] * (group.rows.stop - group.rows.start)
-        self.pred = np.array([group.pred for group in self.group_of])
-        bounds = np.array([group.family.bounds for group in self.group_of])
-        self.lower = bounds[:, :1]
-        self.upper = bounds[:, 1:]
-
-        for node, group in zip(self.nodes, self.groups, strict=True):
-            if group.pred != ROOT and not self.group_of[group.pred].family.is_count:
+        for node in self.nodes:
+            rows = slice(len(self.group_of), len(self.group_of) + len(node.names))
+            pred = ROOT if node.after is None else self.row_of(node.after)
+            if pred != ROOT and not self.group_of[pred].family.is_count:
                 raise DataError(
                     f"{node.names[0]!r} comes after {node.after!r}, a measurement. A predecessor "
                     "is a sample size, so it must be a count: attach it to an earlier node."
                 )
-
-    def _group(self, node: Node) -> Group:
-        first = self.row_of(node.names[0])
-        pred = ROOT if node.after is None else self.row_of(node.after)
-        return Group(slice(first, first + len(node.names)), pred, node.family)
+            self.groups.append(Group(rows, pred, node.family))
+            self.group_of += [self.groups[-1]] * len(node.names)
+        self.pred = np.array([group.pred for group in self.group_of])
+        bounds = np.array([group.family.bounds for group in self.group_of])
+        self.lower = bounds[:, :1]
+        self.upper = bounds[:, 1:]
 
     @classmethod
     def from_r(
@@ -137,7 +123,7 @@ class Graph:
         pred: Sequence[int],
         families: Sequence[Family],
         group: Sequence[int] | None = None,
-    ) -> Graph:
+    ) -> Self:
         """A graph from R's vectors, which count from 1 and use 0 for the root or for no group.
 
         ``families`` has one family for each node. ``group`` is aster2's: the position of the
@@ -170,7 +156,7 @@ class Graph:
         after = [None, *names]
         return cls(Node(members[j], families[j], after[int(preds[j])]) for j in members)
 
-    def with_facts(self, **facts: Mapping[str, Any] | Callable[[str], Any]) -> Graph:
+    def with_facts(self, **facts: Mapping[str, Any] | Callable[[str], Any]) -> Self:
         """This graph with more facts, each a mapping or a function of the node's name.
 
         >>> from astercourse import Bernoulli, Poisson
@@ -191,13 +177,12 @@ class Graph:
                 columns[fact] = {self.names[self.row_of(k)]: v for k, v in rule.items()}
             else:
                 raise DataError(f"Give {fact!r} as a mapping or a function of the node's name.")
-
-        def extended(node: Node) -> Node:
+        nodes = []
+        for node in self.nodes:
             more = {fact: tuple(map(column.get, node.names)) for fact, column in columns.items()}
-            merged = {**node.facts, **more}
-            return Node(node.names, node.family, node.after, only_for=node.only_for, **merged)
-
-        return Graph(map(extended, self.nodes))
+            both = {**node.facts, **more}
+            nodes.append(Node(node.names, node.family, node.after, only_for=node.only_for, **both))
+        return type(self)(nodes)
 
     @property
     def facts(self) -> pd.DataFrame:
@@ -213,8 +198,8 @@ class Graph:
         return pd.DataFrame(columns, index=pd.Index(self.names, name="varb"))
 
     @cached_property
-    def layers(self) -> list[Layer]:
-        """(Internal) Every node once, before its predecessor, in as few batches as possible."""
+    def layers(self) -> list[tuple[Any, list[int], Family]]:
+        """(Internal) The rows, predecessors and family of each batch of nodes, leaves first."""
         # The longest path from each node to a leaf. The extra last entry is the root's.
         height = np.zeros(len(self.names) + 1, int)
         together: dict[tuple[int, Any], list[Group]] = {}
@@ -227,7 +212,7 @@ class Graph:
         for key in sorted(together, key=lambda key: key[0]):
             groups = together[key]
             rows = groups[0].rows if len(groups) == 1 else np.array([g.rows.start for g in groups])
-            layers.append(Layer(rows, [g.pred for g in groups], groups[0].family))
+            layers.append((rows, [g.pred for g in groups], groups[0].family))
         return layers
 
     def row_of(self, name: object) -> int:
@@ -279,7 +264,6 @@ def _check_names(nodes: list[Node]) -> None:
             alike = difflib.get_close_matches(fold(fact), WORDS_FOR_AFTER, cutoff=SIMILAR)
             if node.after is None and alike and fold(values[0]) in known:
                 raise DataError(f"{node.names[0]!r} has {fact}={values[0]!r}. Did you mean after=?")
-    for node in nodes:
         if node.after is not None and fold(node.after) not in known:
             raise DataError(
                 f"{node.names[0]!r} comes after {node.after!r}, which is not a node. "
@@ -303,7 +287,6 @@ def _predecessors_first(nodes: list[Node]) -> tuple[Node, ...]:
                 placed.add(name)
                 ready += waiting.pop(name, [])
     if waiting:
-        names = [name for node in nodes for name in node.names]
-        in_loop = listing(name for name in names if fold(name) not in placed)
+        in_loop = listing(name for node in nodes for name in node.names if fold(name) not in placed)
         raise DataError(f"The arrows into {in_loop} go round in a loop and never reach the root.")
     return tuple(ordered)

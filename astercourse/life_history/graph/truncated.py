@@ -29,6 +29,7 @@ class _Truncated(Family):
     """A family conditioned on exceeding ``truncation``."""
 
     truncation: int
+    _untruncated: Family  # the family before truncation
 
     def __post_init__(self) -> None:
         k: Any = self.truncation
@@ -39,18 +40,9 @@ class _Truncated(Family):
             )
         object.__setattr__(self, "truncation", int(float(k)))
 
-    @property
-    @abstractmethod
-    def _untruncated(self) -> Family:
-        """The family before truncation."""
-
     @abstractmethod
     def _tail(self, y: Any, theta: np.ndarray) -> np.ndarray:
         """P(Y > y) before truncation."""
-
-    def _variance_ratio(self, mean: np.ndarray, variance: np.ndarray) -> Any:
-        """The variance over the mean, before truncation."""
-        return variance / mean
 
     def _log_h(self, y: Any) -> np.ndarray:
         """The log base measure of one draw, which truncation does not change."""
@@ -65,7 +57,7 @@ class _Truncated(Family):
         least = self.truncation + 1
         cumulant, mean, sd = self._untruncated.moments(theta)
         variance = sd[0] ** 2
-        ratio = self._variance_ratio(mean, variance)
+        ratio = variance / mean
         cumulant = cumulant + np.log(self._tail(self.truncation, theta))
         p_least = np.exp(self._log_h(least) + least * theta - cumulant)
         shift = least * ratio * p_least  # what truncation adds to the mean
@@ -108,20 +100,14 @@ class _Truncated(Family):
         theta_of_draw = theta[0, individual]
         likely = (self._tail(self.truncation, theta[0]) > LEAST_ACCEPTANCE)[individual]
         y = np.zeros(len(individual))
-        y[likely] = self._draw_by_rejection(theta_of_draw[likely], rng)
+        todo = np.flatnonzero(likely)
+        while len(todo):  # draw from the untruncated family until the value is allowed
+            y[todo] = self._untruncated.draw(np.ones(len(todo)), theta_of_draw[todo], rng)
+            todo = todo[y[todo] <= self.truncation]
         if not likely.all():
             cumulant = self.moments(theta).cumulant[individual]
             y[~likely] = self._draw_by_inversion(theta_of_draw[~likely], cumulant[~likely], rng)
         return np.bincount(individual, y, len(n))[None]
-
-    def _draw_by_rejection(self, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Draw from the untruncated family until the value is allowed."""
-        y = np.zeros(len(theta))
-        todo = np.arange(len(theta))
-        while len(todo):
-            y[todo] = self._untruncated.draw(np.ones(len(todo)), theta[todo], rng)
-            todo = todo[y[todo] <= self.truncation]
-        return y
 
     def _draw_by_inversion(
         self, theta: np.ndarray, cumulant: np.ndarray, rng: np.random.Generator
@@ -205,18 +191,12 @@ class TruncatedPoisson(_Truncated):
 
     truncation: int = 0
     theta_rule = Poisson.theta_rule
-
-    @property
-    def _untruncated(self) -> Family:
-        return Poisson()
+    _untruncated = Poisson()
 
     def _tail(self, y: Any, theta: np.ndarray) -> np.ndarray:
         if np.ndim(y) == 0 and y == 0:
             return -np.expm1(-np.exp(theta))
         return special.gammainc(y + 1, np.exp(theta))
-
-    def _variance_ratio(self, mean: np.ndarray, variance: np.ndarray) -> Any:
-        return 1.0
 
     def moments(self, theta: np.ndarray) -> Moments:
         if self.truncation:
@@ -250,10 +230,7 @@ class TruncatedNegativeBinomial(_Truncated):
     def __post_init__(self) -> None:
         check_positive(self, "size", self.size)
         super().__post_init__()
-
-    @property
-    def _untruncated(self) -> Family:
-        return NegativeBinomial(self.size)
+        object.__setattr__(self, "_untruncated", NegativeBinomial(self.size))
 
     def _tail(self, y: Any, theta: np.ndarray) -> np.ndarray:
         y, theta = np.broadcast_arrays(y, theta)
