@@ -95,8 +95,9 @@ def _cure(model: AsterModel, solution: Solution) -> str:
     """No change of formula helps a node that is at the same bound for everyone."""
     limiting = solution.likelihood.predictor
     at_bound = solution.at_bound.any(axis=1)
-    bounds = pd.DataFrame(limiting.fixed.T).where(solution.at_bound.T)
-    constant = (bounds.nunique() == 1).to_numpy() & ~limiting.free.any(axis=1)
+    least = limiting.fixed.min(axis=1, where=solution.at_bound, initial=np.inf)
+    most = limiting.fixed.max(axis=1, where=solution.at_bound, initial=-np.inf)
+    constant = (least == most) & ~limiting.free.any(axis=1)
     if not constant.any():
         return "Pool groups or drop terms"
     cure = f"Drop from the graph what never varies ({listing(model.data.graph.names_at(constant))})"
