@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,17 @@ import pandas as pd
 
 from astercourse.errors import DataError, Problem, fold, listing, problems_error, suggest
 
-NOT_AVAILABLE = {"na", "n/a", "nan", "<na>"}
+MISSING = {"na", "n/a", "nan", "<na>", ".", "null"}
 
 _MOST_DIGITS = 15  # that a float always keeps
 _MOST_CODES = 20  # whole numbers with no more distinct values than this may be stages or plots
+_FEW = 0.25  # numbers that are a smaller share of a column, as of remarks, raise no doubt
 
-_NO_NUMBER = NOT_AVAILABLE | {"", ".", "null"}  # missing among numbers, but maybe a label
+_MAYBE_MISSING = re.compile(r"[-–—?*.]+|(?i:n\.[ad]\.?|n/d|missing)")
+_MEASUREMENT = re.compile(  # 8.5cm, 12 seeds, 12cm or <5, but not the plots 2a and 1 North
+    r"[-−]?\d*[.,]\d+ ?[^\d.,]+[23]?|[-−]?\d+( [a-zµμ]\D*|[kcmµμ][gmlL]| ?[%°]\D*)[23]?"
+    r"|([<>~≈≤≥$€£]=?|ca?\.) ?[\d.,]+"
+)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z/0]{3,}!|#{2,})|Err:\d{3}")
 _IDENTIFIER = re.compile(r"(?i:(^|[\W_])(id|tag|code)$)|[a-z]I[Dd]$")  # plant_id, Tag, plantID
 _PLAIN_INTEGER = re.compile(r"(0|[1-9]\d{0,14})(\.0)?")  # loses nothing by being read as a number
@@ -41,9 +45,9 @@ def clean(cell: str) -> str:
     return cell.strip(" \t\r\n\x00")
 
 
-def is_number(cell: Any) -> bool:
-    """Whether a cell is a number with either decimal mark."""
-    return isinstance(cell, float) or any(form.fullmatch(cell) for form in _NUMBER.values())
+def is_number(cell: Any, marks: str = ".,") -> bool:
+    """Whether a cell is a number with one of these decimal marks."""
+    return isinstance(cell, float) or any(_NUMBER[mark].fullmatch(cell) for mark in marks)
 
 
 def plain_column(column: pd.Series) -> pd.Series:
@@ -70,21 +74,16 @@ def interpret(
     notes: list[str],
 ) -> pd.DataFrame:
     """Give each column its type, or report all the cells that stand in the way."""
-    known = {fold(name) for name in cells}
-    unknown = [name for name in text if fold(name) not in known]
+    labels = {fold(name) for name in text}
+    unknown = sorted(labels - set(map(fold, cells)))
     if unknown:
         raise DataError(f"text= names no column {unknown[0]!r}. {suggest(unknown[0], cells)}")
-    labels = {fold(name) for name in text}
     markers = {clean(str(marker)) for marker in missing}
-    columns = [_Column(cells[name], markers, decimal) for name in cells if fold(name) not in labels]
+    columns = [_Column(cells[n], markers, decimal, notes) for n in cells if fold(n) not in labels]
     marks = {column.mark for column in columns if column.mark and not column.words}
-    typed = {}
-    problems = []
-    for column in columns:
-        typed[column.name] = column.read(marks, separator, notes)
-        problems += column.problems
+    table = {column.name: column.read(marks, separator) for column in columns}
+    problems = sorted(problem for column in columns for problem in column.problems)
     if problems:
-        problems.sort(key=attrgetter("row"))
         raise problems_error(
             problems,
             [f"row {p.row}, {p.column!r}: {p.value!r} {p.reason}" for p in problems],
@@ -92,74 +91,61 @@ def interpret(
             advice="Correct them, or pass missing=[...] for values that mean missing, text=[...] "
             "for columns of labels, or skip_rows=[...] for rows of units or totals.",
         )
-    return pd.DataFrame(
-        {name: typed[name] if name in typed else _as_text(cells[name], {""}) for name in cells}
-    )
+    return pd.DataFrame({n: table[n] if n in table else _as_text(cells[n]) for n in cells})
 
 
-def _as_text(cells: pd.Series, absent: set[Any]) -> pd.Series:
-    return plain_column(
-        pd.Series([None if cell in absent else str(cell) for cell in cells], dtype=object)
-    )
+def _as_text(cells: pd.Series) -> pd.Series:
+    return plain_column(cells.map(str).mask(cells == ""))
+
+
+def _matching(pattern: str | re.Pattern[str], cells: list[Any]) -> list[Any]:
+    matches = re.compile(pattern).fullmatch
+    return [cell for cell in cells if matches(str(cell))]
 
 
 def _parse(cell: str | float, mark: str) -> float:
     return cell if isinstance(cell, float) else float(cell.translate(_TO_PYTHON[mark]))
 
 
-def _would_lose_digits(digits: str) -> bool:
-    return len(digits) > _MOST_DIGITS or (digits[0] == "0" and digits != "0")
-
-
 class _Column:
     """A column's distinct values, sorted into what is absent, what is a number and what is not."""
 
-    def __init__(self, cells: pd.Series, markers: set[str], decimal: str | None) -> None:
+    def __init__(self, cells: pd.Series, markers: set[str], decimal: str | None, notes: list[str]):
         self.cells = cells
         self.name = str(cells.name)
         self.markers = markers
+        self.decimal = decimal
+        self.notes = notes
         self.problems: list[Problem] = []
-        distinct = cells.unique()
-        self.absent = {""} | {cell for cell in distinct if str(cell) in markers}
-        rest = [cell for cell in distinct if cell not in self.absent]
-        self.gaps = {cell for cell in rest if fold(cell) in _NO_NUMBER}
+        rest = [cell for cell in cells.unique() if cell != "" and str(cell) not in markers]
+        self.gaps = [cell for cell in rest if fold(cell) in MISSING]
         self.values = [cell for cell in rest if cell not in self.gaps]
-        numbers = {mark: self._numbers_with(mark) for mark in decimal or ".,"}
+        numbers = {m: {cell for cell in self.values if is_number(cell, m)} for m in decimal or ".,"}
         best = max(numbers, key=lambda mark: len(numbers[mark]))
         self.numbers = numbers[best]
         self.words = [cell for cell in self.values if cell not in self.numbers]
         #: The decimal mark, where the user or the column's own values settle it.
         self.mark = best if decimal or numbers["."] != numbers[","] else None
 
-    def read(self, marks: set[str], separator: str | None, notes: list[str]) -> pd.Series:
+    def read(self, marks: set[str], separator: str | None) -> pd.Series:
         """The column as truth values, labels or numbers. ``marks`` are the file's decimal marks."""
-        errors = [cell for cell in self.words if _SPREADSHEET_ERROR.fullmatch(cell)]
+        errors = _matching(_SPREADSHEET_ERROR, self.words)
         if errors:
             return self._refuse(errors, "is a spreadsheet's error")
         if self.values and all(fold(cell) in ("true", "false") for cell in self.values):
             truths = {cell: fold(cell) == "true" for cell in self.values}
             return plain_column(self.cells.map(truths).astype("boolean"))
-        if _IDENTIFIER.search(self.name):
-            plain = all(_PLAIN_INTEGER.fullmatch(str(cell)) for cell in self.values)
-            if self.words or not plain:
-                return self._labels(notes)
-        whole = all(re.fullmatch(r"\d+", str(cell)) for cell in self.numbers)
+        if _IDENTIFIER.search(self.name) and _matching(_PLAIN_INTEGER, self.values) != self.values:
+            return self._labels()
+        whole = all(str(cell).isdigit() for cell in self.numbers)
         if self.words:
-            return self._mixed(whole, notes)
-        if whole and any(map(_would_lose_digits, self.values)):
-            if len({len(cell) for cell in self.values}) > 1:  # of one length, they are surely tags
-                notes.append(
-                    f"{self.name!r} has leading zeros or over {_MOST_DIGITS} digits, so it was "
-                    f"read as labels. Pass text=[{self.name!r}] to confirm."
-                )
-            return self._labels(notes)
-        return self._numbers(marks, separator, notes)
+            return self._mixed(whole)
+        tags = _matching(rf"0\d+|\d{{{_MOST_DIGITS + 1},}}", self.values) if whole else []
+        if tags and len(set(map(len, self.values))) > 1:  # of one length, they are surely tags
+            self._doubt("was read as labels, for the leading zeros or many digits of", tags)
+        return self._labels() if tags else self._numbers(marks, separator)
 
-    def _numbers_with(self, mark: str) -> set[Any]:
-        form = _NUMBER[mark]
-        return {cell for cell in self.values if isinstance(cell, float) or form.fullmatch(cell)}
-
-    def _mixed(self, whole: bool, notes: list[str]) -> pd.Series:
+    def _mixed(self, whole: bool) -> pd.Series:
         """Words among measurements are faults; among stages 1, 2, 3 or tags they may be labels."""
         filled = self.cells[self.cells.isin(self.values)]
         is_code = whole and (len(self.numbers) <= _MOST_CODES or filled.is_unique)
@@ -168,33 +154,28 @@ class _Column:
         if measurements or len(other_mark) == len(self.words):
             self._refuse(other_mark, "has another decimal mark than the rest (see decimal=)")
             return self._refuse(set(self.words) - set(other_mark), "is not a number")
-        mostly = len(self.numbers) >= len(self.words) or filled.isin(self.numbers).mean() >= 0.5
-        with_units = self.numbers and all(word[0].isdigit() for word in self.words)  # 12 cm
-        if mostly or with_units:
-            notes.append(
-                f"{self.name!r} mixes numbers with {listing(map(repr, self.words), 4)} (first in "
-                f"row {self._first_row(self.words)}), so it was read as labels. Pass "
-                f"text=[{self.name!r}] to confirm, or missing=[...] for what means missing."
-            )
-        return self._labels(notes)
+        with_units = _matching(_MEASUREMENT, self.words)
+        share = max(len(self.numbers) / len(self.values), filled.isin(self.numbers).mean())
+        if len(with_units) > len(self.words) / 2:
+            advice = "move the units to the column's name"
+            self._doubt("was read as labels, for it has numbers with units:", with_units, advice)
+        elif share >= _FEW:
+            advice = "missing=[...] for what means missing"
+            self._doubt("was read as labels, for it mixes numbers with", self.words, advice)
+        elif "+" not in self.words:  # beside a plus, a minus is a label
+            marks = _matching(_MAYBE_MISSING, self.words)
+            self._doubt("keeps among its labels", marks, f"missing={marks}")
+        return self._labels()
 
-    def _labels(self, notes: list[str]) -> pd.Series:
-        gaps = sorted(cell for cell in self.gaps if fold(cell) in NOT_AVAILABLE)
-        if gaps:
-            notes.append(
-                f"{gaps[0]!r} among the labels of {self.name!r} (first in row "
-                f"{self._first_row(gaps[:1])}) was read as missing. Pass missing={gaps} to "
-                f"confirm, or text=[{self.name!r}] if it is a label."
-            )
-        return _as_text(self.cells, self.absent | set(gaps))
+    def _labels(self) -> pd.Series:
+        self._doubt("was read as missing where it has", self.gaps, f"missing={self.gaps}")
+        return _as_text(self.cells.where(self.cells.isin(self.values), ""))
 
-    def _numbers(self, marks: set[str], separator: str | None, notes: list[str]) -> pd.Series:
+    def _numbers(self, marks: set[str], separator: str | None) -> pd.Series:
         """Read numbers, asking the other columns about 1,234 and 1.234 if this one cannot say."""
-        mark = self.mark
-        if mark is None and len(marks) == 1:
-            (mark,) = marks
+        mark = self.mark or (min(marks) if len(marks) == 1 else None)
         written = [cell for cell in self.values if isinstance(cell, str)]
-        unsure = [] if self.mark else [cell for cell in written if "." in cell or "," in cell]
+        unsure = [] if self.mark else _matching(".*[.,].*", written)
         if unsure and mark is None:
             # 1.234 is a decimal in a comma-separated file, or if every value has a point.
             all_marked = len(unsure) == len(written) and separator != ";"
@@ -202,25 +183,28 @@ class _Column:
                 why = "may have decimals or thousands: pass decimal='.' or decimal=','"
                 return self._refuse(unsure, why)
         if mark == "," and (len(marks) > 1 or (unsure and "." in unsure[0])):
-            notes.append(
-                f"{self.name!r} was read with a decimal comma and points between thousands. "
-                f"If that is wrong, pass decimal='.' or text=[{self.name!r}]."
-            )
+            marked = _matching(".*[.,].*", written)
+            self._doubt("was read with a decimal comma, as in", marked, "decimal='.' or ','")
         numbers = {cell: _parse(cell, mark or ".") for cell in self.values}
         fractions = [number for number in numbers.values() if not number.is_integer()]
         if len(fractions) > len(set(fractions)) and len(written) == len(self.values):
-            notes.append(
-                f"{self.name!r} was read as numbers, so values such as 1.1 and 1.10 are now "
-                f"equal. Pass text=[{self.name!r}] if they are labels."
-            )
+            self._doubt("was read as numbers, so 1.1 and 1.10 would be equal. It has", written)
+        if not self.decimal:  # programs write an exponent with a sign or a point, unlike plot 1E1
+            plots = _matching(r"\d+[eE]\d+", written)
+            self._doubt("was read as numbers, with powers of ten in", plots, "decimal='.'")
         values = pd.Series([numbers.get(cell, np.nan) for cell in self.cells.to_numpy()])
-        codes = [_parse(m, ".") for m in self.markers if _NUMBER["."].fullmatch(m)]
-        return plain_column(
-            values.mask(values.isin(codes))
-        )  # -999 is missing however it is spelled
+        codes = [_parse(marker, ".") for marker in self.markers if is_number(marker, ".")]
+        return plain_column(values.mask(values.isin(codes)))  # -999, however it is spelled
 
-    def _first_row(self, values: Iterable[Any]) -> int:
-        return int(self.cells.isin(values).idxmax())
+    def _doubt(self, reading: str, values: list[Any], otherwise: str = "") -> None:
+        """Note how these values were read, if there are any, and what would settle it."""
+        if values:
+            advice = f", or {otherwise}" if otherwise else ""
+            self.notes.append(
+                f"{self.name!r} {reading} {listing(map(repr, values), 4)} (first in row "
+                f"{self.cells.isin(values).idxmax()}). Pass text=[{self.name!r}] to keep it all "
+                f"as labels{advice}."
+            )
 
     def _refuse(self, values: Iterable[Any], why: str) -> pd.Series:
         """Record a problem for each cell with one of these values, and leave the column unread."""

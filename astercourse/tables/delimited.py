@@ -1,11 +1,10 @@
 """From the bytes of a text file to rows of cells."""
 
-import codecs
 import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import Any
 
@@ -15,20 +14,11 @@ from astercourse.tables.columns import clean
 from astercourse.tables.header import Rows
 from astercourse.tables.layout import Grid
 
-_BYTE_ORDER_MARKS = {  # longest first, since UTF-32's begins with UTF-16's
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _CODE_PAGES = [*(f"cp{n}" for n in (932, 949, 950, *range(1250, 1258))), "gbk", "mac_roman"]
 _END = "\ufffeend"  # a last line that an unclosed quotation mark swallows
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # how an xls file starts, and one with a password
 
 # Samples that are ample for a guess, and keep it quick however large the file.
-_SAMPLE_BYTES = 2000
-_SAMPLE_WORDS = 2000
+_SAMPLE_BYTES = _SAMPLE_WORDS = 2000
 _SAMPLE_CHARACTERS = 100_000
 _SAMPLE_LINES = 200
 
@@ -44,7 +34,7 @@ def read(content: bytes, encoding: str | None, separator: str | None, notes: lis
         separator = _find_separator(text)
     elif not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n':
         raise DataError(f"separator={separator!r} must be one character, such as ';' or '\\t'.")
-    gaps = text.count(separator) if separator != " " else _count_words(text)
+    gaps = text.count(separator) if separator != " " else sum(1 for _ in re.finditer(r"\S+", text))
     limits.check(gaps + max(text.count("\n"), text.count("\r")), "cells")
     return Grid(_split(text, separator, notes), separator, quoted=text.startswith('"'))
 
@@ -57,7 +47,8 @@ def _split(text: str, separator: str, notes: list[str]) -> Rows:
     row = []
     try:
         for row in reader:
-            if reader.line_num > number and _swallows_a_row(row, separator):
+            broken = [cell for cell in row if "\n" in cell] if reader.line_num > number else []
+            if any(cell.count(separator) >= len(row) - 1 > 0 for cell in broken):  # a row's worth
                 notes.append(
                     f"Quotation marks join rows {number} to {reader.line_num} into one. "
                     "If they are separate rows, remove the marks."
@@ -74,16 +65,10 @@ def _split(text: str, separator: str, notes: list[str]) -> Rows:
     return rows
 
 
-def _swallows_a_row(row: list[str], separator: str) -> bool:
-    """Whether a quoted cell has a line break, and separators enough for a row of its own."""
-    gaps = len(row) - 1
-    return gaps > 0 and any("\n" in cell and cell.count(separator) >= gaps for cell in row)
-
-
 def _evident_encoding(start: bytes) -> str | None:
     """The encoding that a byte order mark names, or UTF-16 if most alternate bytes are zero."""
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if start.startswith(mark):
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"):  # longest first
+        if start.startswith("\ufeff".encode(encoding)):
             return encoding
     surplus = start[1::2].count(0) - start[::2].count(0)
     if abs(surplus) > len(start) / 4:
@@ -99,12 +84,8 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         sample = start.decode(encoding or "utf-8", "replace")
     except LookupError:
         raise DataError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
-    binary = re.search("[\x01-\x08]|\x00{2}.*\ufffd", sample)  # U+FFFD marks an invalid byte
-    if binary or start.startswith(_OLD_WORKBOOK):
-        raise DataError(
-            "It is not text, an xlsx workbook or an R file (nor can an old xls workbook or one "
-            "with a password be read). Save it as CSV or xlsx."
-        )
+    if re.search("[\x01-\x08]|\x00{2}.*\ufffd", sample):  # U+FFFD marks an invalid byte
+        raise DataError("It is not text, a workbook or an R file. Save it as CSV or xlsx.")
     try:
         return content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -115,24 +96,24 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
                 f"Row {row} has a byte, {content[error.start]:#x}, that is not {error.encoding}. "
                 "Retype that cell, or name the file's encoding, as in encoding='cp1252'."
             ) from None
-        text = content.decode(guess)
-        # Show the cell around the first doubtful byte, by which the user can judge the guess.
-        first = len(content[: error.start].decode(guess, "ignore"))
-        example = re.split(r'[,;\t"\r\n]', text[max(first - 20, 0) : first])[-1]
-        example += re.split(r'[,;\t"\r\n]', text[first : first + 20])[0]
+        # Show the first doubtful cell, by which the user can judge the guess.
+        example = next(_accented(content)).decode(guess, "ignore")[:40]
         notes.append(
             f"It does not say its encoding and was read as {guess}, which gives {example!r}. "
             f"Pass encoding={guess!r} if that is right, or another encoding if not."
         )
-        return text
+        return content.decode(guess)
+
+
+def _accented(content: bytes) -> Iterator[bytes]:
+    return (cell[0] for cell in re.finditer(rb'[^,;\t"\r\n]+', content) if not cell[0].isascii())
 
 
 def _code_page(content: bytes) -> str | None:
     """The likeliest code page, or None for damaged UTF-8 and for what fits none."""
     from charset_normalizer import from_bytes
 
-    words = (word[0] for word in re.finditer(rb"[^,;\t\r\n]+", content) if not word[0].isascii())
-    sample = b" ".join(dict.fromkeys(islice(words, _SAMPLE_WORDS)))
+    sample = b" ".join(dict.fromkeys(islice(_accented(content), _SAMPLE_WORDS)))
     as_utf8 = re.findall(r"[^\x00-\x7f]", sample.decode("utf-8", "replace"))
     if as_utf8.count("\ufffd") <= len(as_utf8) / 2:  # most of it is valid UTF-8
         return None
@@ -147,11 +128,6 @@ def _reader(lines: Iterable[str], separator: str) -> Any:
         # As R's write.table has it, which puts a backslash before a quotation mark in text.
         lines = (line.replace("\t", " ").replace('\\"', '""').strip(" \n") + "\n" for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-
-
-def _count_words(text: str) -> int:
-    pieces = (text[at : at + limits.CHUNK] for at in range(0, len(text), limits.CHUNK))
-    return sum(len(piece.split()) for piece in pieces)
 
 
 def _find_separator(text: str) -> str:
@@ -173,7 +149,6 @@ def _find_separator(text: str) -> str:
     best = max("\t;|,", key=agreement)
     half = len(lines) / 2
     if sum(n > 1 for n in widths[best]) >= half or agreement(best) >= agreement(" "):
-        one_column = not agreement(best)
-        return "," if one_column and widths[","] else best
+        return "," if not agreement(best) and widths[","] else best  # "," for a single column
     more_than_labels = widths[" "][0] > 1 or max(widths[" "]) > 2
     return " " if agreement(" ") >= half and more_than_labels else best

@@ -6,7 +6,7 @@ from itertools import islice, pairwise
 from typing import Any
 
 from astercourse.errors import DataError, fold, listing
-from astercourse.tables.columns import NOT_AVAILABLE, is_number
+from astercourse.tables.columns import MISSING, is_number
 
 Rows = dict[int, list[Any]]  # by their numbers in the file; empty rows are left out
 
@@ -26,9 +26,8 @@ def find_header(rows: Rows, notes: list[str]) -> int:
     repeated = list(rows.values()).count(rows[header]) > 1  # has a message of its own
     if (numerals and not in_order) or (all(_recurs(rows, header)) and not repeated):
         raise DataError(
-            f"Row {header} ({listing(names, 4)}) looks like data, not column "
-            f"names. Add a row of names, or pass header_row={header} if these are the names, or "
-            "separator= if the row is split wrongly."
+            f"Row {header} ({listing(names, 4)}) looks like data, not column names. Add names, or "
+            f"pass header_row={header} to confirm them, or separator= if it is split wrongly."
         )
     below = [number for number in rows if number > header]
     rival = len(below) > _FEW_ROWS and _could_be_names(rows, below[0])
@@ -70,7 +69,7 @@ def _could_be_names(rows: Rows, number: int) -> bool:
 
 
 def _is_words(row: list[Any]) -> bool:
-    return not any(is_number(cell) or fold(cell) in NOT_AVAILABLE for cell in row)
+    return not any(is_number(cell) or fold(cell) in MISSING for cell in row)
 
 
 def _recurs(rows: Rows, number: int) -> Iterator[bool]:

@@ -1,7 +1,7 @@
 """Finding the table among a file's rows: its header, its row names and what does not belong."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
@@ -10,30 +10,36 @@ import pandas as pd
 
 from astercourse.errors import DataError, fold, listing, suggest
 from astercourse.tables import limits
+from astercourse.tables.columns import is_number
 from astercourse.tables.header import Rows, filled, find_header
 
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average):?", re.IGNORECASE)
+_TOTAL = re.compile(r"(?i)\b((sub)?total(s|e|es)?|sum(a|me)?|means?|averages?|avg|median)\b")
+_STATISTIC = re.compile(r"(?i)(n|count|s\.?[de]m?|st\w*\W*(dev|err)\w*|variance|m(in|ax)\w*)\W*")
+_PROSE = re.compile(r"^\W|: | .* ")  # a footnote's mark, a colon, or three words
+_NUMBERING = re.compile(r"\d+")  # but for which P017 is like P018, and unlike Block 2
+_RARE = 0.1  # of rows: so few blanks make a column one that individuals fill
+_FEWEST_TERMS = 10  # a value is hardly ever the sum of so many others by chance
+_ROUNDING = 1e-9  # of a sum, which a spreadsheet keeps to 15 digits
+
+Table = tuple[pd.DataFrame, list[Any] | None]  # the cells, and any row names
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that are not empty, by number. A cell is text, or a float from a workbook."""
+    """A file's rows, by number. A cell is text, or a float from a workbook."""
 
     rows: Rows
     separator: str | None = None  # a workbook has none
     quoted: bool = False  # whether the file starts with a quotation mark, as R's do
+    merged: tuple[str, ...] = ()  # ranges, such as E2:G2
 
 
-def find_table(
-    grid: Grid, header_row: int | None, skip_rows: set[int], notes: list[str]
-) -> tuple[pd.DataFrame, list[Any] | None]:
+def find_table(grid: Grid, header_row: int | None, skip_rows: set[int], notes: list[str]) -> Table:
     """The cells under their column names, indexed by row number, and any row names."""
-    rows = {number: row for number, row in grid.rows.items() if number not in skip_rows}
+    rows = {n: row for n, row in grid.rows.items() if any(row) and n not in skip_rows}
     if not rows:
         raise DataError("It is empty.")
-    width = max(map(len, rows.values()))
-    limits.check(width, "columns")
-    limits.check(width * len(rows), "cells")
+    limits.check_table(len(rows), max(map(len, rows.values())))
     if header_row is None:
         header_row = find_header(rows, notes)
     elif header_row not in rows:
@@ -48,15 +54,19 @@ def find_table(
             f"The column names in row {header_row} come again in row {listing(repeats)}. Leave "
             f"those out, as in skip_rows={repeats[:8]}, or add names if the first row is data."
         )
-    _check_footer(body, len(names))
+    _check_rows(body, notes)
+    merged = [cells for cells in grid.merged if body.keys() & map(int, re.findall(r"\d+", cells))]
+    if merged:
+        notes.append(
+            f"Cells {listing(merged, 4)} are merged, and only the first of each has a value. "
+            "If the value belongs in all of them, unmerge them and fill it in."
+        )
     if grid.separator:
         names = _align(names, body, grid, notes)
-    return _name_columns(names, body, header_row, notes)
+    return _name_columns(names, body, notes)
 
 
-def _name_columns(
-    names: list[str], body: Rows, header_row: int, notes: list[str]
-) -> tuple[pd.DataFrame, list[Any] | None]:
+def _name_columns(names: list[str], body: Rows, notes: list[str]) -> Table:
     """Pair names with columns. A first column with no name and no repeats holds row names."""
     columns: dict[str, Any] = {}
     row_names = None
@@ -72,10 +82,7 @@ def _name_columns(
             name = f"column_{place}"
             notes.append(f"Column {place} has values but no name, so it is called {name!r}.")
         if name in columns:
-            raise DataError(
-                f"Row {header_row} names two columns {name!r}. Rename one, or pass header_row= "
-                "if the names are in another row."
-            )
+            raise DataError(f"It has two columns {name!r}. Rename one, or pass header_row=.")
         columns[name] = cells
     return pd.DataFrame(columns, index=list(body), dtype=object), row_names
 
@@ -91,13 +98,10 @@ def with_row_names(frame: pd.DataFrame, names: list[Any] | None) -> pd.DataFrame
 def choose(name: str | None, names: list[str], kind: str) -> str:
     """The sheet or data frame that was asked for, or the only one."""
     if name is None and len(names) > 1:
-        raise DataError(
-            f"It has several {kind}s: {listing(map(repr, names), 12)}. "
-            f"Choose one, as in name={names[0]!r}."
-        )
-    if name in names:
-        return name
-    matches = [each for each in names if name is None or fold(each) == fold(name)]
+        choices = listing(map(repr, names), 12)
+        raise DataError(f"It has several {kind}s: {choices}. Choose one, as in name={names[0]!r}.")
+    alike = [each for each in names if name is None or fold(each) == fold(name)]
+    matches = [name] if name in names else alike
     if len(matches) != 1:
         raise DataError(f"It has no {kind} {name!r}. {suggest(name, names)}")
     return matches[0]
@@ -110,12 +114,8 @@ def _are_row_names(cells: Any) -> bool:
 def _align(names: list[str], body: Rows, grid: Grid, notes: list[str]) -> list[str]:
     """Check the fields of each row against the names, adding a blank name for R's row names."""
     rows = body.values()
-    if (
-        len(names) > 1
-        and all(len(row) == len(names) + 1 for row in rows)
-        and _are_row_names([row[0] for row in rows])
-        and any(row[-1] for row in rows)
-    ):
+    one_more = len(names) > 1 and all(len(row) == len(names) + 1 for row in rows)
+    if one_more and _are_row_names([row[0] for row in rows]) and any(row[-1] for row in rows):
         if not grid.quoted:
             notes.append(
                 "Every row has one field more than the header, so the first was taken as R's row "
@@ -126,38 +126,67 @@ def _align(names: list[str], body: Rows, grid: Grid, notes: list[str]) -> list[s
     usual = max(Counter(map(len, rows)).most_common(1)[0][0], len(names))
     uneven = [number for number, row in body.items() if not last_named <= len(row) <= usual]
     long = [number for number, row in body.items() if any(row[len(names) :])]
-    # Between spaces an empty cell leaves no trace, so a short row cannot be put right.
-    wrong = long or (uneven if grid.separator == " " else [])
+    wrong = long or uneven
     if wrong:
-        raise DataError(
+        fault = (
             f"The header has {len(names)} fields but row {wrong[0]} has {len(body[wrong[0]])} "
-            f"(all such rows: {listing(wrong)}). Put quotation marks round a value that contains "
-            f"{grid.separator!r}, or add what is missing, or pass separator= or header_row=."
+            f"(all such rows: {listing(wrong)})."
         )
-    if uneven:
-        notes.append(
-            f"The header has {len(names)} fields but row {uneven[0]} has {len(body[uneven[0]])} "
-            f"(all such rows: {listing(uneven)}). They were filled from the left: check that no "
-            "value has moved."
-        )
+        if long or grid.separator == " ":  # between spaces, an empty cell leaves no trace
+            raise DataError(
+                f"{fault} Put quotation marks round a value that contains {grid.separator!r}, "
+                "or add what is missing, or pass separator= or header_row=."
+            )
+        notes.append(f"{fault} They were filled from the left: check that no value has moved.")
     return names
 
 
-def _check_footer(body: Rows, width: int) -> None:
-    """Refuse totals and footnotes, which would otherwise become individuals."""
-    labels = {number: str(next(filter(None, row))) for number, row in body.items()}
-    counts = Counter(labels.values())
-    extra = []
-    for number in reversed(body):
-        row = body[number]
-        label = labels[number]
-        alone = len(filled(row)) == 1 and row[0] != "" and width > 1
-        is_note = alone and (label.count(" ") > 1 or not label[0].isalnum() or ": " in label)
-        if counts[label] > 1 or not (is_note or _SUMMARY.fullmatch(label)):  # repeats are data
-            break
-        extra.append(number)
-    if extra:
-        raise DataError(
-            f"Row {extra[-1]} ({labels[extra[-1]]!r}) looks like a total or a note, not data. "
-            f"Leave it out with skip_rows={extra[::-1]}, or reword it if it is data."
+def _check_rows(body: Rows, notes: list[str]) -> None:
+    """Refuse rows that are surely not data, and note those that may not be."""
+    labelled = defaultdict(list)  # row numbers, by the label that makes them suspect
+    data = {}
+    for number, row in body.items():
+        start = [str(cell) for cell in filled(row)[:2]]
+        label = next(filter(_TOTAL.fullmatch, start), start[0])  # as in 'Ridge, Total'
+        if _TOTAL.search(label) or _STATISTIC.fullmatch(label) or len(start) == 1:
+            labelled[label].append(number)
+        else:
+            data[number] = row
+    columns = list(zip_longest(*data.values(), fillvalue=""))
+    full = {place for place, cells in enumerate(columns) if cells.count("") <= _RARE * len(data)}
+    usual = {_NUMBERING.sub("0", str(filled(row)[0])) for row in data.values()}
+    strays: dict[int, str] = {}
+    certain = False
+    for label, numbers in labelled.items():
+        rows = [body[number] for number in numbers]
+        has_gaps = all(any(not any(row[at : at + 1]) for at in full) for row in rows)
+        is_last = numbers == [next(reversed(body))]
+        if _TOTAL.search(label):
+            is_sure = has_gaps or is_last
+            is_stray = is_sure or len(rows) <= max(_RARE * len(body), 1)
+        else:
+            is_sure = is_last and len(filled(rows[0])) == 1 and bool(_PROSE.search(label))
+            is_usual = _NUMBERING.sub("0", label) in usual or is_number(label)
+            is_stray = (is_sure or has_gaps) and not is_usual
+        if is_stray and data:
+            strays |= dict.fromkeys(numbers, label)
+            certain |= is_sure
+    if strays:
+        numbers = sorted(strays)
+        message = (
+            f"Row {numbers[0]} ({strays[numbers[0]]!r}) looks like a total, a heading or a note. "
+            f"Leave out all such rows with skip_rows={numbers}, or reword them if they are data."
         )
+        if certain:
+            raise DataError(message)
+        notes.append(message)
+
+
+def note_sums(frame: pd.DataFrame, row_numbers: pd.Index, notes: list[str]) -> None:
+    """Note a row of totals that no label gives away: most of its numbers sum those above."""
+    terms = frame.set_axis(row_numbers).select_dtypes("number").fillna(0)
+    counted = terms != 0
+    is_sum = ((terms.cumsum() / terms - 2).abs() < _ROUNDING) & (counted.cumsum() > _FEWEST_TERMS)
+    totals = terms.index[is_sum.sum(axis=1) > counted.sum(axis=1) / 2].tolist()
+    if totals:
+        notes.append(f"Row {listing(totals)} sums the rows above it. Pass skip_rows={totals}.")

@@ -7,46 +7,44 @@ import lzma
 import re
 import zlib
 from pathlib import Path
-from typing import Any
 
 from astercourse.errors import DataError
 
 # Far beyond any field study, and reached before a laptop's memory runs out.
 MOST = {"bytes": 250_000_000, "cells": 20_000_000, "columns": 10_000, "R strings": 2_000_000}
-
-CHUNK = 2**20  # bytes or characters to take at a time, where the whole may be too large
-
-_PACKINGS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ": lzma}
+MOST["rows"] = 2**20  # of a sheet, as in Excel
+_CHUNK = 2**20  # bytes to take at a time, since the whole may be too large
+_PACKINGS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ": lzma}
 
 
 def check(count: float, what: str) -> None:
     """Refuse a count beyond its limit."""
     if count > MOST[what]:
-        unit = "bytes unpacked" if what == "bytes" else what
         raise DataError(
-            f"It holds more than {MOST[what]:,} {unit}, which is the limit. Save just the rows "
+            f"It holds more than {MOST[what]:,} {what}, which is the limit. Save just the rows "
             "and columns that you need in a new file."
         )
+
+
+def check_table(rows: int, columns: int) -> None:
+    """Refuse a table that is too wide, or has too many cells."""
+    check(columns, "columns")
+    check(rows * columns, "cells")
 
 
 def unpack(path: Path) -> bytes:
     """The content of a file, after undoing gzip, bzip2 or xz."""
     check(path.stat().st_size, "bytes")
     content = path.read_bytes()
-    for _ in range(2):  # R compresses its files, and people compress them again
-        for signature, packing in _PACKINGS.items():
-            if re.match(signature, content):
-                content = _expand(content, packing)
-                break
-    return content
-
-
-def _expand(content: bytes, packing: Any) -> bytes:
     try:
-        with packing.open(io.BytesIO(content)) as stream:
-            while stream.read(CHUNK):  # measure first, keeping nothing
-                check(stream.tell(), "bytes")
-            stream.seek(0)
-            return stream.read()
+        # Twice, since R compresses its files and people compress them again.
+        for signature, packing in 2 * list(_PACKINGS.items()):
+            if re.match(signature, content):
+                with packing.open(io.BytesIO(content)) as stream:
+                    while stream.read(_CHUNK):  # measure first, keeping nothing
+                        check(stream.tell(), "bytes")
+                    stream.seek(0)
+                    content = stream.read()
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise DataError(f"It is damaged or cut short ({error}). Copy or save it again.") from error
+    return content

@@ -25,8 +25,7 @@ SIGNATURES = (*_RDA, b"X\n\0\0\0", b"B\n\2\0", b"B\n\3\0", b"A\n2\n13", b"A\n2\n
 # How a stored string starts: in ASCII, UTF-8 or Latin-1, or as NA.
 _STRINGS = (b"\0\4\0\t\0\0", b"\0\0\x80\t\0\0", b"\0\0\x40\t\0\0", b"\0\0\0\t\xff\xff\xff\xff")
 
-_UTF8_FLAG = 8
-_LATIN1_FLAG = 4
+_FLAGS = {8: "utf-8", 4: "cp1252"}  # a string's own encoding; R means cp1252 by Latin-1
 _NA_INTEGER64 = -(2**63)
 
 
@@ -35,10 +34,8 @@ def read(content: bytes, name: str | None, encoding: str | None) -> pd.DataFrame
     try:
         parsed = _parse(content)
         encoding = encoding or parsed.extra.encoding or "utf-8"
-        if content.startswith(_RDA):
-            objects = dict(_pairs(parsed.object, encoding))
-        else:
-            objects = {"": parsed.object}
+        is_rda = content.startswith(_RDA)
+        objects = dict(_pairs(parsed.object, encoding)) if is_rda else {"": parsed.object}
         frames = dict(_frames(objects, encoding))
         if not frames:
             raise DataError("It holds no data frame. In R, save as.data.frame() of your table.")
@@ -69,25 +66,19 @@ def _parse(content: bytes) -> Any:
         return DEFAULT_ALTREP_MAP[kind](state)
 
     constructors = {kind: functools.partial(expand, kind) for kind in DEFAULT_ALTREP_MAP}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="rdata")  # about file extensions and tags
+    with warnings.catch_warnings(action="ignore"):  # rdata's are about file extensions and tags
         return parse_data(content, altrep_constructor_dict=constructors)
 
 
 def _string(char: Any, encoding: str) -> str | None:
     if char.value is None:
         return None
-    if char.info.gp & _UTF8_FLAG:
-        encoding = "utf-8"
-    elif char.info.gp & _LATIN1_FLAG:
-        encoding = "cp1252"  # which is what R means by Latin-1
+    encoding = next((name for flag, name in _FLAGS.items() if char.info.gp & flag), encoding)
     try:
         return clean(char.value.decode(encoding)) or None
     except (UnicodeError, LookupError):
-        raise DataError(
-            f"The text {char.value[:40]!r} is not {encoding}. Name its encoding, as in "
-            "encoding='cp1252'."
-        ) from None
+        advice = "Name its encoding, as in encoding='cp1252'."
+        raise DataError(f"The text {char.value[:40]!r} is not {encoding}. {advice}") from None
 
 
 def _pairs(node: Any, encoding: str) -> Iterator[tuple[str, Any]]:
@@ -102,9 +93,8 @@ def _attribute(item: Any, name: str, encoding: str) -> list[Any]:
     attribute = dict(_pairs(item.attributes, encoding)).get(name)
     if attribute is None:
         return []
-    if attribute.info.type.name == "STR":
-        return [_string(char, encoding) for char in attribute.value]
-    return attribute.value.tolist()
+    is_text = attribute.info.type.name == "STR"
+    return [_string(c, encoding) for c in attribute.value] if is_text else attribute.value.tolist()
 
 
 def _frames(objects: dict[str, Any], encoding: str) -> Iterator[tuple[str, Any]]:
@@ -126,8 +116,7 @@ def _frame(item: Any, encoding: str) -> pd.DataFrame:
     row_names = _attribute(item, "row.names", encoding)
     counted = len(row_names) == 2 and row_names[0] is None  # R's short form of 1, 2, ..., n
     length = abs(row_names[1]) if counted else len(row_names)
-    limits.check(len(names), "columns")
-    limits.check(len(names) * length, "cells")
+    limits.check_table(length, len(names))
     if not length or not names:
         raise DataError("The data frame is empty.")
     columns = {}

@@ -24,7 +24,7 @@ def read_table(
     missing: str | Iterable[str] = (),
     text: str | Iterable[str] = (),
 ) -> pd.DataFrame:
-    """Read a table from a CSV, TSV, xlsx, rda or rds file, compressed or not.
+    """Read a table from a CSV, TSV, xlsx, xls, ods, rda or rds file, compressed or not.
 
     The file's content decides how it is read, so the options are needed only when a message asks
     for one. Rows are numbered from 1, as an editor or a spreadsheet shows them.
@@ -71,9 +71,7 @@ def read_table(
         raise DataError(f"read_table needs the path of a file, not a {type(path).__name__}.")
     if decimal is not None:
         check_choice("decimal", decimal, ".,")
-    skipped = _as_list(skip_rows)
-    markers = _as_list(missing)
-    labels = _as_list(text)
+    skipped, markers, labels = map(_as_list, (skip_rows, missing, text))
     if not all(isinstance(row, int) and row > 0 for row in skipped):
         raise DataError(f"skip_rows takes row numbers, counted from 1, not {skip_rows!r}.")
     path = Path(path).expanduser()
@@ -84,7 +82,7 @@ def read_table(
             _refuse("an R file", separator=separator, decimal=decimal, header_row=header_row)
             _refuse("an R file", skip_rows=skipped, missing=markers, text=labels)
             return r_files.read(content, name, encoding)
-        if content.startswith(workbook.SIGNATURE):
+        if content.startswith(workbook.SIGNATURES):
             _refuse("a workbook", encoding=encoding, separator=separator)
             grid = workbook.read(content, name, notes)
         else:
@@ -92,6 +90,7 @@ def read_table(
             grid = delimited.read(content, encoding, separator, notes)
         cells, row_names = layout.find_table(grid, header_row, set(skipped), notes)
         frame = interpret(cells, grid.separator, decimal, markers, labels, notes)
+        layout.note_sums(frame, cells.index, notes)
     except DataError as error:
         message = "\n".join([f"{path.name}: {error}", *notes])
         raise DataError(message, error.problems) from error.__cause__

@@ -27,7 +27,8 @@ def column(read):
         (["1.234", "2.345"], [1.234, 2.345]),
         (["TRUE", "false"], [True, False]),
         (["F", "F"], None),
-        (["None", "null", "-"], None),
+        (["None", "+", "-"], None),
+        (["2a", "3b", "1 North", "3 May"], None),
         (["03/04/2021", "31.01.2024", "2021-04-03"], None),
     ],
 )
@@ -55,7 +56,7 @@ def test_uneven_leading_zeros_are_announced(column):
 
 
 def test_na_among_labels(column):
-    with pytest.warns(DataWarning, match="'NA' among the labels of 'x' .first in row 3"):
+    with pytest.warns(DataWarning, match="'x' was read as missing where it has 'NA' .first"):
         assert np.isnan(column("EU", "NA")[1])
     assert np.isnan(column("EU", "NA", missing="NA")[1])
     assert column("EU", "NA", text="x", missing="NA") == ["EU", "NA"]
@@ -98,9 +99,42 @@ def test_numbered_stages_may_have_a_word_for_death(column):
     assert column(*cells, text=["x"]) == cells
 
 
-def test_units_typed_beside_numbers_are_announced(column):
-    with pytest.warns(DataWarning, match="mixes numbers with '12 cm'"):
-        column("12 cm", "13 cm", "14")
+@pytest.mark.parametrize(
+    "form", ["{} cm", "{}.5cm", "{}mm", "{},5 m2", "{}%", "-{} °C", "{} seeds", "<{}", "ca. {}"]
+)
+@pytest.mark.parametrize("bare", [[], ["14"]])
+def test_units_typed_beside_numbers_are_announced(column, form, bare):
+    cells = [form.format(12), form.format(13), *bare]
+    with pytest.warns(DataWarning, match="numbers with units"):
+        assert column(*cells) == cells
+    assert column(*cells, text="x") == cells
+
+
+def test_more_words_than_numbers_are_announced(column):
+    cells = ["1.5", "2.5", "-", "?", "lost"]
+    with pytest.warns(DataWarning, match=r"mixes numbers with '-', '\?', 'lost'"):
+        column(*cells)
+    np.testing.assert_array_equal(column(*cells, missing=cells[2:]), [1.5, 2.5, *[np.nan] * 3])
+
+
+@pytest.mark.parametrize("mark", [".", "NULL", "n/a"])
+def test_a_mark_for_missing_among_labels_is_no_level(column, mark):
+    with pytest.warns(DataWarning, match="read as missing .*first in row 3"):
+        assert np.isnan(column("Ridge", mark, "Marsh")[1])
+
+
+@pytest.mark.parametrize("mark", ["?", "--", "n.d."])
+def test_a_mark_that_may_mean_missing_is_announced(column, mark):
+    with pytest.warns(DataWarning, match="keeps among its labels"):
+        assert column("Ridge", mark) == ["Ridge", mark]
+    assert np.isnan(column("Ridge", mark, missing=mark)[1])
+
+
+def test_plots_that_look_like_powers_of_ten_are_announced(column):
+    with pytest.warns(DataWarning, match="powers of ten in '1E1', '3E2'"):
+        column("1E1", "3E2")
+    assert column("1E1", "3E2", text="x") == ["1E1", "3E2"]
+    assert column("1E1", "3E2", decimal=".") == column("1e+01", "3.0E2") == [10, 300]
 
 
 def test_every_stray_word_is_reported_at_once(read):

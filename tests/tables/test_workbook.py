@@ -2,6 +2,7 @@ import datetime
 import io
 import re
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -9,7 +10,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from astercourse import DataError, DataWarning
+from astercourse.tables import limits
 
+WORKBOOKS = Path(__file__).parent / "workbooks"
 ROWS = [
     ["id", "site ", "height", "alive", "seeds"],
     ["001", "Ridge", 12.5, 1, 1234],
@@ -77,7 +80,7 @@ def test_a_sheet_of_notes_is_passed_over_aloud(read, plants):
 def test_formulas_give_their_saved_results(read):
     content = workbook(data=[["a", "b"], [2, "=A2*2"], [3, 5]])
     empty = r'<c r="B2"><f>A2\*2</f><v ?(/>|></v>)'
-    with pytest.raises(DataError, match="no saved result in row 2 column 2"):
+    with pytest.raises(DataError, match="no saved result in B2"):
         read(content)
     assert read(edited(content, empty, '<c r="B2"><f>A2*2</f><v>4</v>')).b.tolist() == [4, 5]
     blank = edited(content, empty, '<c r="B2" t="str"><f>""</f><v></v>')
@@ -101,9 +104,59 @@ def test_cells_read_as_they_are_shown(read):
     assert frame.iloc[0].tolist() == ["007", "2021-04-03", True, 1.234]
 
 
-def test_merged_rows_are_announced(read):
-    with pytest.warns(DataWarning, match="B2:B3 are merged"):
-        read(workbook(lambda sheet: sheet.merge_cells("B2:B3"), plants=ROWS))
+@pytest.mark.parametrize("cells", ["B2:B3", "C2:E2"])
+def test_merged_cells_are_announced(read, cells):
+    with pytest.warns(DataWarning, match=f"{cells} are merged"):
+        read(workbook(lambda sheet: sheet.merge_cells(cells), plants=ROWS))
+
+
+def test_a_section_heading_is_announced(read, plants):
+    content = workbook(plants=[*ROWS[:3], ["Block 2"], *ROWS[3:]])
+    with pytest.warns(DataWarning, match="Row 4 .'Block 2'"):
+        read(content)
+    assert_frame_equal(read(content, skip_rows=4), plants)
+
+
+def test_escapes_are_undone(read):
+    rows = [["site_x000D_", "n"], ["Montr_x00E9_al_x000D_", 1], ["two_x000D_\nlines", 2]]
+    assert read(workbook(data=rows)).site.tolist() == ["Montréal", "two\nlines"]
+
+
+def test_a_style_that_the_workbook_lacks_does_no_harm(read, plants):
+    assert_frame_equal(read(edited(workbook(plants=ROWS), '<c r="E2"', '<c r="E2" s="9"')), plants)
+
+
+def test_empty_cells_with_a_style_do_not_count(read, plants, monkeypatch):
+    def paint(sheet):
+        for row in range(1, 9):
+            sheet.cell(row, 16384).number_format = "0.0"
+
+    monkeypatch.setitem(limits.MOST, "cells", 25)
+    assert_frame_equal(read(workbook(paint, plants=ROWS)), plants)
+
+
+@pytest.mark.parametrize("kind", ["xls", "ods"])
+def test_other_workbooks_read_like_xlsx(read, plants, kind):
+    content = (WORKBOOKS / f"plants.{kind}").read_bytes()
+    assert_frame_equal(read(content, "plants", header_row=3), plants)
+    assert read(content, "kinds", decimal=",").iloc[0].tolist() == ["2021-04-03", True, 1.234]
+    with pytest.warns(DataWarning, match="B3:C3 are merged"):
+        read(content, "merged")
+    with pytest.raises(DataError, match="several sheets: 'plants', 'kinds', 'merged'"):
+        read(content)
+    with pytest.raises(DataError, match="damaged"):
+        read(content[:1000])
+    with pytest.warns(DataWarning, match="#DIV/0! were read as missing"):
+        np.testing.assert_array_equal(
+            read((WORKBOOKS / f"error.{kind}").read_bytes()).b, [np.nan, 5]
+        )
+
+
+def test_repeated_ods_cells_are_counted_before_they_are_expanded(read):
+    repeated = '<table:table-row table:number-rows-repeated="1000">'
+    content = edited((WORKBOOKS / "error.ods").read_bytes(), "<table:table-row>", repeated)
+    with pytest.raises(DataError, match="20,000,000 cells"):
+        read(edited(content, 'office:value="6"', r'\g<0> table:number-columns-repeated="9000"'))
 
 
 def test_a_damaged_workbook_is_refused(read):
