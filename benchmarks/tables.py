@@ -41,7 +41,7 @@ def seconds(read: Callable, path: Path) -> float:
 
 
 def run() -> None:
-    """Print a table of times and memory, and stop if a file does not come back as it was written."""
+    """Print a table of times and memory, and stop if a file is misread."""
     print("| Format | Rows | Seconds | Plain reader | Peak MB |\n|---|--:|--:|--:|--:|")
     for kind, (write, peer, sizes) in FORMATS.items():
         for rows in sizes:
