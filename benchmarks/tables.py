@@ -4,6 +4,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,12 @@ import rdata
 
 import astercourse as ac
 
+read_xlsx = partial(pd.read_excel, engine="openpyxl")
+
 FORMATS = {  # how to write it, the peer that reads it, and numbers of rows
     "csv": (lambda table, path: table.to_csv(path, index=False), pd.read_csv, [5_000, 50_000]),
     "rds": (lambda table, path: rdata.write_rds(path, table), rdata.read_rds, [5_000, 50_000]),
-    "xlsx": (lambda table, path: table.to_excel(path, index=False), pd.read_excel, [1_000, 10_000]),
+    "xlsx": (lambda table, path: table.to_excel(path, index=False), read_xlsx, [1_000, 10_000]),
 }
 
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import Any
 
 import pandas as pd
@@ -146,7 +146,7 @@ def _check_rows(body: Rows, notes: list[str]) -> None:
     labelled = defaultdict(list)  # row numbers, by the label that makes them suspect
     data = {}
     for number, row in body.items():
-        start = [str(cell) for cell in filled(row)[:2]]
+        start = list(map(str, islice(filter(None, row), 2)))
         label = next(filter(_TOTAL.fullmatch, start), start[0])  # as in 'Ridge, Total'
         if _TOTAL.search(label) or _STATISTIC.fullmatch(label) or len(start) == 1:
             labelled[label].append(number)
@@ -154,7 +154,7 @@ def _check_rows(body: Rows, notes: list[str]) -> None:
             data[number] = row
     columns = list(zip_longest(*data.values(), fillvalue=""))
     full = {place for place, cells in enumerate(columns) if cells.count("") <= _RARE * len(data)}
-    usual = {_NUMBERING.sub("0", str(filled(row)[0])) for row in data.values()}
+    usual = {_NUMBERING.sub("0", str(next(filter(None, row)))) for row in data.values()}
     strays: dict[int, str] = {}
     certain = False
     for label, numbers in labelled.items():
