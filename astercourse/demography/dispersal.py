@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from astercourse.errors import DataError, listing
-from astercourse.frames import finite_numbers, read_columns, require
-from astercourse.inference.custom import LeastSquaresFit, Starts, least_squares
+from astercourse.frames import finite_numbers, require
+from astercourse.inference.custom import Fixed, LeastSquaresFit, Starts, least_squares, read_cases
 
 KERNEL = ("k", "mu_d", "sigma_d")
 
@@ -70,11 +70,13 @@ class Dispersal:
         covariates: Sequence[str] | str = (),
         zero: float | None = None,
     ) -> None:
+        self._options: dict[str, Any] = {"abundance": abundance, "position": position, "time": time}
+        self._options |= {"site": site, "covariates": covariates, "zero": zero}
         keys = [site] if isinstance(site, str) else list(site or [position])
         names = [covariates] if isinstance(covariates, str) else list(covariates)
         if len({*KERNEL, *names}) < len(KERNEL) + len(names):
             raise DataError(f"Covariates need distinct names, other than {listing(KERNEL)}.")
-        columns, cases = read_columns(data, [abundance, position, time, *keys, *names])
+        columns, cases = read_cases(data, [abundance, position, time, *keys, *names])
         numeric = [abundance, position, time, *names]
         values = {name: finite_numbers(columns[name], name, cases) for name in numeric}
         n = values[abundance]
@@ -105,7 +107,7 @@ class Dispersal:
         """Each case's expected log abundance, given ``k``, ``mu_d``, ``sigma_d`` and slopes."""
         return pd.Series(self._mean(**self._data, **params), self.response.index, name="mean")
 
-    def fit(self, *, start: Starts | None = None) -> LeastSquaresFit:
+    def fit(self, *, start: Starts | None = None, fixed: Fixed = None) -> LeastSquaresFit:
         """The least-squares fit, with ``sigma_d`` positive.
 
         The sum of squares has many local minima. By default the search starts from 30 kernels,
@@ -113,13 +115,17 @@ class Dispersal:
         """
         return least_squares(
             self._mean,
-            self._data | {"log_abundance": self.response},
+            self._table(),
             response="log_abundance",
             start=self._starts() if start is None else start,
             positive="sigma_d",
+            fixed=fixed,
             jacobian=self._jacobian,
             name="Gaussian dispersal kernel",
-        )
+        ).reading(lambda survey: Dispersal(survey, **self._options)._table())
+
+    def _table(self) -> dict[str, Any]:
+        return self._data | {"log_abundance": self.response}
 
     def _starts(self) -> list[dict[str, float]]:
         """A grid of kernels, each with its best intercept and slopes."""

@@ -1,5 +1,6 @@
 """The Ricker model of density-dependent growth, for counts."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,14 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from astercourse.errors import DataError, check_choice
-from astercourse.frames import Table, finite_numbers, read_columns, require
-from astercourse.inference.custom import LikelihoodFit, Starts, maximum_likelihood
+from astercourse.frames import Table, finite_numbers, require
+from astercourse.inference.custom import (
+    Fixed,
+    LikelihoodFit,
+    Starts,
+    maximum_likelihood,
+    read_cases,
+)
 
 NOISES = ("environmental", "demographic", "poisson")
 
@@ -40,15 +47,23 @@ class Ricker:
         self, data: Table, *, before: str = "Nt", after: str = "Ntp1", noise: str = "environmental"
     ) -> None:
         check_choice("noise", noise, NOISES)
-        columns, cases = read_columns(data, [before, after])
-        n = finite_numbers(columns[before], before, cases)
-        y = finite_numbers(columns[after], after, cases)
-        require(n > 0, cases, f"{before!r} must be above 0: an empty population shows no growth.")
-        require((y >= 0) & (y % 1 == 0), cases, f"{after!r} must hold counts: 0, 1, 2 and so on.")
-        if np.ptp(n) == 0:
-            raise DataError(f"{before!r} needs two different values to tell R from alpha.")
         self.noise = noise
-        self._data = pd.DataFrame({"Nt": n, "Ntp1": y}, cases)
+        self._columns = {"Nt": before, "Ntp1": after}
+        self._data = self._read(data, needed=[before, after])
+        if np.ptp(self._data["Nt"]) == 0:
+            raise DataError(f"{before!r} needs two different values to tell R from alpha.")
+
+    def _read(self, data: Table, needed: Sequence[str] = ()) -> pd.DataFrame:
+        """The counts under the formula's names. A table to predict for has no later ones."""
+        before, after = self._columns.values()
+        columns, cases = read_cases(data, needed or [before, *{after} & set(data)])
+        n = finite_numbers(columns[before], before, cases)
+        require(n > 0, cases, f"{before!r} must be above 0: an empty population shows no growth.")
+        if after not in columns:
+            return pd.DataFrame({"Nt": n}, cases)
+        y = finite_numbers(columns[after], after, cases)
+        require((y >= 0) & (y % 1 == 0), cases, f"{after!r} must hold counts: 0, 1, 2 and so on.")
+        return pd.DataFrame({"Nt": n, "Ntp1": y}, cases)
 
     @staticmethod
     def mean(Nt: ArrayLike, R: float, alpha: float) -> Any:
@@ -63,8 +78,8 @@ class Ricker:
         size = self._size(Nt, dp)
         return stats.poisson(mu) if dp > POISSON_SIZE else stats.nbinom(size, size / (size + mu))
 
-    def fit(self, *, start: Starts | None = None) -> LikelihoodFit:
-        """Maximum likelihood estimates of ``R``, ``alpha`` and ``dp``, all positive."""
+    def fit(self, *, start: Starts | None = None, fixed: Fixed = None) -> LikelihoodFit:
+        """Estimate ``R``, ``alpha`` and ``dp``. ``fixed={"alpha": 0}`` has no density dependence."""
         n = self._data["Nt"]
         y = self._data["Ntp1"]
         # Start with a curve that peaks at a typical density, and a typical size of 1.
@@ -76,11 +91,12 @@ class Ricker:
             self._data,
             response="Ntp1",
             start=guess if start is None else start,
-            positive=list(guess),
+            positive=[name for name in guess if name != "alpha"],
+            fixed=fixed,
             score=self._score,
             distribution=self.distribution,
             name=f"Ricker, {self.noise} noise",
-        )
+        ).reading(self._read)
 
     def _size(self, Nt: ArrayLike, dp: float) -> Any:
         return np.multiply(dp, Nt) if self.noise == "demographic" else dp

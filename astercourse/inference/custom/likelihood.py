@@ -13,20 +13,16 @@ from numpy.typing import ArrayLike
 
 from astercourse.display import Report
 from astercourse.errors import DataError, FitWarning, check_choice, listing, warn
-from astercourse.frames import Table
-from astercourse.inference import (
-    RESIDUAL_KINDS,
-    Estimate,
-    Fit,
-    Seed,
-    quantile_residuals,
-)
-from astercourse.inference.custom.model import Model
-from astercourse.inference.custom.parameters import Bounds, Starts, read_starts
+from astercourse.frames import Table, require
+from astercourse.inference import RESIDUAL_KINDS, Estimate, Fit, Seed, quantile_residuals
+from astercourse.inference.custom.arguments import explains_usage
+from astercourse.inference.custom.model import Model, Prepared
+from astercourse.inference.custom.parameters import Bounds, Fixed, Starts, read_starts
 from astercourse.inference.custom.profile import Profile
 from astercourse.inference.custom.solution import SAME_COST, Solution, solve
 
 
+@explains_usage
 def maximum_likelihood(
     model: Callable[..., Any],
     data: Table,
@@ -35,6 +31,8 @@ def maximum_likelihood(
     response: str | None = None,
     positive: Sequence[str] | str = (),
     bounds: Bounds | None = None,
+    fixed: Fixed = None,
+    weights: ArrayLike | str | None = None,
     score: Callable[..., Any] | None = None,
     distribution: Callable[..., Any] | None = None,
     name: str | None = None,
@@ -58,6 +56,10 @@ def maximum_likelihood(
         The column that the distribution describes.
     positive, bounds
         Parameters that must be above 0, and other limits, as in ``{"p": (0, 1)}``.
+    fixed
+        Parameters to hold at known values, as in ``{"k": 2}``. They need no start.
+    weights
+        How many identical cases each row stands for: a column's name, or the numbers.
     score
         A function like ``model`` that returns a dict: for each parameter, the derivative of each
         case's log likelihood. It is checked numerically. By default, differences are used.
@@ -82,8 +84,9 @@ def maximum_likelihood(
     >>> fit.profile_interval("density").round(2).tolist()
     [1.64, 3.61]
     """
-    parameters, starts = read_starts(start, positive, bounds)
-    joined = Model.of([model, score, distribution], data, parameters, response, name)
+    parameters, starts = read_starts(start, positive, bounds, fixed)
+    functions = [model, score, distribution]
+    joined = Model.of(functions, data, parameters, response, weights, name).with_floats(starts[0])
     with np.errstate(all="ignore"):
         result = joined.function(joined.columns, parameters.natural(starts[0]))
     if hasattr(result, "rvs"):  # the model is itself the distribution
@@ -111,7 +114,7 @@ class LikelihoodFit(Fit):
     @cached_property
     def estimate(self) -> Estimate:
         """The parameters, with the inverse of the observed information as their covariance."""
-        return self.solution.estimate(self.solution.best.covariance_factor)
+        return self.solution.estimate(self.solution.factor)
 
     @property
     def llf(self) -> float:
@@ -132,31 +135,34 @@ class LikelihoodFit(Fit):
 
     @property
     def problems(self) -> tuple[str, ...]:
+        best = self.solution.best
+        problems = list(filter(None, [self._model.misuse(best.point)]))
         if not self.converged:
             return (
-                "The search did not converge, so these are not estimates. Try other starts, and "
-                "declare any limits on the parameters with positive= or bounds=.",
+                *problems,
+                "The search did not converge, so these are not estimates. Try other starts, "
+                "declare any limits with positive= or bounds=, and check the function's sign.",
             )
-        problems = []
-        for name, limit in self._runaway_limits.items():
-            if np.isfinite(limit):
-                problems.append(
-                    f"{name!r} sits on its bound, {limit:g}, so it has no standard error. Use "
-                    "profile_interval, or fit the model with it fixed there."
-                )
-            else:
-                problems.append(
-                    f"The likelihood has no maximum: it keeps rising as {name!r} goes to "
-                    f"{limit:+}. Use profile_interval for a one-sided limit, or fit a simpler "
-                    "model."
-                )
-        best = self.solution.best
-        names = np.array(self._model.parameters.names)[best.undetermined & (best.runaway == 0)]
-        if len(names):
+        limits = self._runaway_limits
+        if self.mle_exists:
+            problems += [
+                f"{name!r} sits on its bound, {limit:g}, so it has no standard error. Use "
+                "profile_interval, or hold it there with fixed=."
+                for name, limit in limits.items()
+            ]
+        else:
+            ways = " and ".join(f"{name!r} goes to {limit:+g}" for name, limit in limits.items())
+            problems.append(
+                f"The likelihood has no maximum: it keeps rising as {ways.replace('+0', '0')}. Use "
+                "profile_interval for a one-sided limit, or fit a simpler model."
+            )
+        undetermined = np.array(self._model.parameters.names)[best.undetermined]
+        names = [name for name in undetermined if name not in limits]
+        if names:
             problems.append(
                 f"The Hessian is singular: the likelihood is flat or not smooth in {listing(names)}"
-                ", which have no standard errors. Drop a redundant parameter, centre the "
-                "covariates or try other starts."
+                ", which have no standard errors. Drop or fix a redundant parameter, or try other "
+                "starts."
             )
         return tuple(problems)
 
@@ -172,8 +178,7 @@ class LikelihoodFit(Fit):
             minimum = group[0]
             criterion = self._model.criterion(minimum.point, minimum.cost)
             facts.append({**criterion, "starts": len(group), "regular": minimum.regular})
-            with np.errstate(all="ignore"):
-                values.append(self._model.parameters.named(minimum.point))
+            values.append(self._model.parameters.named(minimum.point))
         # Two frames, since a parameter may share its name with one of the facts.
         return pd.concat([pd.DataFrame(facts), pd.DataFrame(values)], axis=1)
 
@@ -198,30 +203,53 @@ class LikelihoodFit(Fit):
 
     @property
     def fittedvalues(self) -> pd.Series:
-        return self._by_case(self._distribution_method("mean")(), "fitted")
+        return pd.Series(self._model.means(self._point), self.cases, name="fitted")
 
-    def simulate(self, *, rng: Seed = None) -> pd.Series:
-        """A new value of the response for each case, with the other columns held as they are."""
-        draw = self._distribution_method("rvs")
-        draws = draw(size=len(self.cases), random_state=np.random.default_rng(rng))
-        return self._by_case(draws, self._model.response)
+    def predict(self, newdata: Table | None = None) -> Estimate:
+        """The expected response of each case, or of each row of ``newdata``.
+
+        Its ``conf_int()`` is a band for the mean, not for a new observation. A mean has no standard
+        error if it uses a parameter that has none, and is NaN if equally good fits disagree on it.
+        """
+        model = self._model
+        if newdata is not None:
+            call = model.distribution or model.function
+            model = model.on(newdata, unneeded=[c for c in model.columns if c not in call.columns])
+        derivative = self.solution.derivative(model.means)
+        means = model.means(self._point)
+        require(np.isfinite(means), model.cases, "The fitted model has no finite mean here.")
+        means = np.where(self.solution.varies_on_ridge(derivative), np.nan, means)
+        return self.estimate.chain_rule(means, derivative, model.cases)
+
+    def simulate(self, *, rng: Seed = None, newdata: Table | None = None) -> Any:
+        """A new value of the response for each case, with the other columns held as they are.
+
+        With ``newdata``, the result is a table of those cases and their responses.
+        """
+        model = self._model
+        if newdata is not None:
+            model = model.on(newdata, unneeded=[model.response])
+        law = self._law(model, "rvs")
+        values = law.rvs(size=len(model.cases), random_state=np.random.default_rng(rng))
+        draws = pd.Series(values, model.cases, name=model.response)
+        if newdata is None:
+            return draws
+        columns = model.columns | {str(model.response): draws}
+        return Prepared(columns) if model.prepare else pd.DataFrame(newdata).assign(**columns)
 
     def residuals(self, kind: str = "raw", *, rng: Seed = None) -> pd.Series:
         check_choice("kind", kind, RESIDUAL_KINDS)
         if kind == "quantile":
-            cdf = self._distribution_method("cdf")
+            law = self._law(self._model, "cdf")
             y = self._model.y
-            discrete = hasattr(self._distribution, "logpmf")
-            below = cdf(y - 1.0 if discrete else y)
-            above = self._distribution_method("sf")(y)
-            values = quantile_residuals(below, cdf(y), rng, above=above)
+            below = law.cdf(y - 1.0 if hasattr(law, "logpmf") else y)
+            values = quantile_residuals(below, law.cdf(y), rng, above=law.sf(y))
         else:
-            means = self.fittedvalues.to_numpy()
-            values = self._model.y - means
+            values = self.fittedvalues.rsub(self._model.y).to_numpy()
         if kind == "standardized":
             with np.errstate(invalid="ignore"):  # a case with no variance has no such residual
-                values = values / np.sqrt(self._distribution_method("var")())
-        return self._by_case(values, f"{kind} residual")
+                values = values / np.sqrt(self._law(self._model, "var").var())
+        return pd.Series(values, self.cases, name=f"{kind} residual", copy=True)
 
     def summary(self) -> Report:
         """The fit's health, facts and parameters. One that cannot be 0 is not tested against 0."""
@@ -229,7 +257,7 @@ class LikelihoodFit(Fit):
         assert report.table is not None
         parameters = self._model.parameters
         cannot_be_zero = (parameters.lower >= 0) | (parameters.upper <= 0)
-        report.table.loc[cannot_be_zero, ["z", "p"]] = np.nan
+        report.table.iloc[cannot_be_zero, -2:] = np.nan  # the statistic and its p-value
         return report
 
     # What the library's tools ask of a fit. Fit describes each.
@@ -248,14 +276,23 @@ class LikelihoodFit(Fit):
         note = f"The best of {starts} starts; .optima lists the places where they ended."
         return f"Maximum likelihood fit: {self.model_name}", facts, [note] if starts > 1 else []
 
+    def scores(self) -> np.ndarray:
+        """(Internal) The derivative of each case's weighted log likelihood by each parameter."""
+        return self._model.weights[:, None] * self.solution.derivative(self._model.terms)
+
+    def reading(self, prepare: Callable[[Any], Table]) -> Self:
+        """(Internal) The same fit, which passes a user's new table through ``prepare`` first."""
+        model = replace(self._model, prepare=prepare)
+        return replace(self, solution=replace(self.solution, model=model))
+
     def observations(self) -> list[np.ndarray]:
         return [self._model.y] if self._model.response else list(self._model.columns.values())
 
     def refit_quietly(self, data: Any) -> Self:
-        return type(self)(self.solution.again(self._model.on(data)))
+        return replace(self, solution=self.solution.again(self._model.on(data)))
 
     def without_case(self, position: int) -> Self:
-        return type(self)(self.solution.again(self._model.without(position)))
+        return replace(self, solution=self.solution.again(self._model.without(position)))
 
     @np.errstate(all="ignore")
     def llf_at(self, other: Self) -> float:
@@ -279,26 +316,21 @@ class LikelihoodFit(Fit):
     def _model(self) -> Model:
         return self.solution.model
 
+    @property
+    def _point(self) -> np.ndarray:
+        return self.solution.best.point
+
     @cached_property
     def _runaway_limits(self) -> dict[str, float]:
         """The bound, finite or not, for which each runaway parameter is heading."""
-        parameters = self._model.parameters
+        each = self._model.parameters
         runaway = self.solution.best.runaway
-        limits = np.where(runaway > 0, parameters.upper, parameters.lower)
-        return {parameters.names[k]: limits[k] for k in np.flatnonzero(runaway)}
+        return {each.names[k]: each.upper[k] if way > 0 else each.lower[k] for k, way in runaway}
 
-    @cached_property
-    def _distribution(self) -> Any:
-        return self._model.distribution_at(self.solution.best.point)
-
-    def _distribution_method(self, method: str) -> Callable[..., Any]:
-        if not hasattr(self._distribution, method):
+    def _law(self, model: Model, method: str) -> Any:
+        """The fitted distribution of the response, for these cases or others."""
+        if method == "rvs" and model.weight:
             raise DataError(
-                f"This needs the response's distribution, with its {method}() method. Fit with "
-                "response= and a model that returns, say, scipy.stats.poisson(mean); or pass such "
-                "a function as distribution=."
+                "A row that stands for many cases cannot be simulated. Repeat the rows."
             )
-        return getattr(self._distribution, method)
-
-    def _by_case(self, values: ArrayLike, name: str | None) -> pd.Series:
-        return pd.Series(np.broadcast_to(values, len(self.cases)), self.cases, name=name, copy=True)
+        return model.law(self._point, method)

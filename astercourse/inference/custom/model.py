@@ -1,22 +1,27 @@
-"""A user's function, joined by its argument names to columns of data and to parameters."""
+"""A user's log likelihood, joined to its data and its parameters."""
 
 from __future__ import annotations
 
-import inspect
+import contextlib
+import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from astercourse.errors import DataError, listing, suggest
-from astercourse.frames import Table, finite_numbers, read_columns, require
+from astercourse.errors import DataError, listing
+from astercourse.frames import Table, finite_numbers, require
 from astercourse.inference import central_differences
+from astercourse.inference.custom.arguments import Call, as_floats, read_cases
 from astercourse.inference.custom.objective import Objective, scales
 from astercourse.inference.custom.parameters import Parameters
 
-LARGEST_LOG = 690  # exp underflows soon after minus this, which would pass for a plateau
+UNNAMED_WEIGHTS = "weights="  # the column for weights that came as an array
+FAR = (-1e4, -100, -10, 10, 100, 1e4)  # in scaled units; a log likelihood is negative at some
 
 # The check of a user's derivative is after blunders, so it is lenient.
 CHECK_STEPS = (1e-2, 1e-4, 1e-6)  # in scaled units; agreement at any one of them will do
@@ -24,35 +29,8 @@ CHECK_TOLERANCE = 1e-3  # as a share of the largest derivative
 CHECK_ROUNDING = 1e-8  # as a share of the largest term
 
 
-@dataclass(frozen=True, eq=False)
-class Call:
-    """A function, and which of its arguments are columns and which parameters."""
-
-    function: Callable[..., Any]
-    columns: tuple[str, ...]
-    parameters: dict[str, int]  # each one's position in theta
-
-    @classmethod
-    def of(cls, function: Callable[..., Any], data: Table, names: Sequence[str]) -> Call:
-        """Match a function's arguments to the data's columns and to the parameters' names."""
-        arguments = inspect.signature(function).parameters.values()
-        named = {a.name: a for a in arguments if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)}
-        # Data of the wrong type get their own message, from read_columns.
-        available = list(data) if isinstance(data, pd.DataFrame | Mapping) else list(named)
-        for name, argument in named.items():
-            if name not in [*names, *available] and argument.default is argument.empty:
-                raise DataError(
-                    f"The function's argument {name!r} is neither a column of the data nor a "
-                    f"parameter in start. {suggest(name, [*available, *names])}"
-                )
-        takes_all = any(a.kind is a.VAR_KEYWORD for a in arguments)
-        parameters = {name: k for k, name in enumerate(names) if takes_all or name in named}
-        columns = tuple(name for name in named if name in available and name not in names)
-        return cls(function, columns, parameters)
-
-    def __call__(self, columns: Mapping[str, np.ndarray], theta: np.ndarray) -> Any:
-        parameters = {name: theta[k] for name, k in self.parameters.items()}
-        return self.function(**{name: columns[name] for name in self.columns}, **parameters)
+class Prepared(dict):
+    """Columns as a model's function takes them, which need no more preparing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +48,9 @@ class Model:
     columns: dict[str, np.ndarray]
     cases: pd.Index
     name: str
+    weight: str | None  # the column of weights
+    indices: Sequence[str] = ()  # the columns that must stay integers
+    prepare: Callable[[Any], Table] | None = None  # from a user's table to the function's columns
 
     @classmethod
     def of(
@@ -78,42 +59,75 @@ class Model:
         data: Table,
         parameters: Parameters,
         response: str | None,
+        weights: Any,
         name: str | None,
     ) -> Self:
         """Join a function, its derivative and a distribution to the data."""
-        calls = [Call.of(f, data, parameters.names) if f else None for f in functions]
+        if not (callable(functions[0]) and isinstance(data, pd.DataFrame | Mapping)):
+            raise DataError(
+                "Pass a function, and then the data as a DataFrame or a dict of arrays."
+            )
+        calls = [Call.of(f, data, parameters) if f else None for f in functions]
         main, derivative, distribution = calls
         assert main is not None
-        unused = [name for name in parameters.names if name not in main.parameters]
+        unused = {*parameters.names, *parameters.fixed} - {*main.parameters, *main.fixed}
         if unused:
-            raise DataError(f"start names {listing(unused)}, which the function does not take.")
-        needed: list[str] = []
-        for call in filter(None, calls):
-            needed += call.columns
-        if response:
-            needed.append(response)
-        columns, cases = read_columns(data, dict.fromkeys(needed))
-        name = name or ", ".join(parameters.names)
-        return cls(main, derivative, distribution, parameters, response, columns, cases, name)
+            raise DataError(f"The function does not take {listing(sorted(unused, key=str))}.")
+        if not isinstance(weights, str | None):
+            data = {**data, UNNAMED_WEIGHTS: weights}
+            weights = UNNAMED_WEIGHTS
+        needed = [column for call in filter(None, calls) for column in call.columns]
+        columns, cases = read_cases(data, dict.fromkeys(filter(None, [*needed, response, weights])))
+        held = [f"{name}={value:g}" for name, value in parameters.fixed.items()]
+        name = ", ".join([*([name] if name else parameters.names), *held])
+        joined = (parameters, response, columns, cases, name, weights)
+        return cls(main, derivative, distribution, *joined)
+
+    @np.errstate(all="ignore")
+    def with_floats(self, u: np.ndarray) -> Self:
+        """The model with floats in every column but the few that its functions index by."""
+        whole = [name for name, column in self.columns.items() if column.dtype.kind == "i"]
+        for count in (0, 1, 2, len(whole)):
+            for indices in itertools.combinations(whole, count):
+                columns = as_floats(self.columns, indices)
+                with contextlib.suppress(IndexError, TypeError, ValueError):
+                    for call in filter(None, [self.function, self.derivative, self.distribution]):
+                        call(columns, self.parameters.natural(u))
+                    return replace(self, columns=columns, indices=indices)
+        return replace(self, columns=as_floats(self.columns, ()))  # its own error will show
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Each case's weight."""
+        if self.weight is None:
+            return np.ones(len(self.cases))
+        weights = finite_numbers(self.columns[self.weight], self.weight, self.cases)
+        require(weights > 0, self.cases, "Weights must be above 0; drop a case to leave it out.")
+        return weights
 
     @property
     def y(self) -> np.ndarray:
         """The response."""
         return self.columns[str(self.response)]
 
-    def on(self, data: Any) -> Self:
+    def on(self, data: Any, unneeded: Sequence[str | None] = ()) -> Self:
         """The same model for another table, or for new values of the response alone."""
-        if isinstance(data, pd.DataFrame | Mapping) or self.response is None:
-            columns, cases = read_columns(data, self.columns)
-            return replace(self, columns=columns, cases=cases)
-        new, cases = read_columns({self.response: data}, [self.response])
+        if isinstance(data, pd.DataFrame | Mapping) or self.response is None or unneeded:
+            if self.prepare and not isinstance(data, Prepared):
+                data = self.prepare(data)
+            names = [name for name in self.columns if name not in unneeded]
+            if UNNAMED_WEIGHTS in names:
+                raise DataError("Other cases need weights: fit with weights= the name of a column.")
+            columns, cases = read_cases(data, names or list(data)[:1])
+            return replace(self, columns=as_floats(columns, self.indices), cases=cases)
+        new, cases = read_cases({self.response: data}, [self.response])
         same_cases = cases.equals(self.cases) or not isinstance(data, pd.Series)
         if np.shape(data) != self.y.shape or not same_cases:
             raise DataError(
                 f"Expected a value of {self.response!r} for each of the fit's {len(self.cases)} "
                 "cases, in their order. For other cases pass the whole table."
             )
-        return replace(self, columns=self.columns | new)
+        return replace(self, columns=self.columns | as_floats(new, self.indices))
 
     def without(self, position: int) -> Self:
         """The same model with one case left out."""
@@ -128,8 +142,9 @@ class Model:
         else:
             shared = self.columns.keys() & other.columns.keys()
             pairs = [(self.columns[name], other.columns[name]) for name in shared]
+        pairs.append((self.weights, other.weights))
         agree = all(np.array_equal(ours, theirs) for ours, theirs in pairs if ours.ndim == 1)
-        return agree and len(self.cases) == len(other.cases)
+        return agree
 
     def terms(self, u: np.ndarray) -> np.ndarray:
         """The log likelihood of each case."""
@@ -138,13 +153,17 @@ class Model:
             result = result.logpmf(self.y) if hasattr(result, "logpmf") else result.logpdf(self.y)
         return np.asarray(result, float)
 
+    def means(self, u: np.ndarray) -> np.ndarray:
+        """The expected response of each case."""
+        return np.full(len(self.cases), self.law(u, "mean").mean())
+
     def jacobian(self, u: np.ndarray) -> np.ndarray:
         """The user's derivatives of ``terms``, carried to the working scale."""
         assert self.derivative is not None
         theta = self.parameters.natural(u)
         names = self.parameters.names
         by_name = self.derivative(self.columns, theta)
-        if not isinstance(by_name, Mapping) or by_name.keys() != set(names):
+        if not isinstance(by_name, Mapping) or by_name.keys() - self.parameters.fixed != {*names}:
             raise DataError(f"The derivative must return a dict with the keys {listing(names)}.")
         matrix = np.empty((len(self.cases), len(u)))
         for k, name in enumerate(names):
@@ -153,32 +172,48 @@ class Model:
 
     def total(self, terms: np.ndarray) -> float:
         """The log likelihood, from its terms."""
-        return terms.sum()
+        return terms @ self.weights
 
     def cost(self, u: np.ndarray) -> float:
         """The negative log likelihood; infinite outside the function's domain."""
-        if (np.abs(u[self.parameters.bounded]) > LARGEST_LOG).any():
-            return np.inf
         try:
             value = -self.total(self.terms(u))
         except (ValueError, ArithmeticError):
             return np.inf
-        return value if np.isfinite(value) else np.inf
+        return value if math.isfinite(value) else np.inf
 
     def objective(self) -> Objective:
         """What the search minimises."""
-        gradient = (lambda u: -self.jacobian(u).sum(axis=0)) if self.derivative else None
+        gradient = (lambda u: -self.weights @ self.jacobian(u)) if self.derivative else None
         return Objective(self.cost, self.parameters.bounded, gradient)
 
     def criterion(self, u: np.ndarray, cost: float) -> dict[str, float]:
         """The measure of fit that users know, by name, at a point with this cost."""
         return {"llf": -cost}
 
-    def distribution_at(self, u: np.ndarray) -> Any:
-        """The response's distribution, or None if the user gave none."""
-        if self.distribution is None:
+    def law(self, u: np.ndarray, method: str) -> Any:
+        """The response's distribution, which must have this method."""
+        law = self.distribution and self.distribution(self.columns, self.parameters.natural(u))
+        if not hasattr(law, method):
+            raise DataError(
+                f"This needs the response's distribution, with its {method}() method. Fit with "
+                "response= and a model that returns, say, scipy.stats.poisson(mean); or pass such "
+                "a function as distribution=."
+            )
+        return law
+
+    @np.errstate(all="ignore")
+    def misuse(self, u: np.ndarray) -> str | None:
+        """Why the function seems to be of the wrong kind, if it does."""
+        if self.distribution is self.function or (self.terms(u) < 0).any():
             return None
-        return self.distribution(self.columns, self.parameters.natural(u))
+        for move in np.kron(np.c_[list(FAR)], np.diag(scales(self.objective(), u))):
+            if np.isfinite(self.cost(u + move)) and (self.terms(u + move) < 0).any():
+                return None
+        return (
+            "The function is never negative, however poor the parameters. Is it a probability or "
+            "a density, or minus the log likelihood? Return the log likelihood, such as logpmf."
+        )
 
     @np.errstate(all="ignore")
     def check(self, u: np.ndarray, derivative: bool = True) -> None:
@@ -186,7 +221,7 @@ class Model:
         if self.response is not None:
             finite_numbers(self.y, self.response, self.cases)
         terms = self.terms(u)
-        if terms.shape != (len(self.cases),):
+        if terms.shape != self.weights.shape:
             raise DataError(
                 f"The function must return one value for each of the {len(self.cases)} cases, not "
                 f"their sum or a table; it returned shape {terms.shape}."
@@ -194,7 +229,7 @@ class Model:
         at = listing(f"{name}={value:.4g}" for name, value in self.parameters.named(u).items())
         advice = "the start is too far off, or the data wrong."
         require(np.isfinite(terms), self.cases, f"The function is not finite at {at}: {advice}")
-        if derivative and self.derivative:
+        if derivative and self.derivative and len(u):
             wrong = self._wrong_derivatives(u, np.abs(terms).max())
             if wrong:
                 raise DataError(

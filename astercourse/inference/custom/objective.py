@@ -1,12 +1,13 @@
 """The cost to be minimised, and its shape near a point.
 
-The cost is a negative log likelihood, so it has no units. Each coordinate is measured in its
-*scale*, the distance over which the cost's curvature is about 1, so the parameters' units do not
-matter either. One scaled unit is about one standard error with the other parameters held fixed.
+The cost is a negative log likelihood, so it has no units. Distance along any direction is measured
+in its *scale*, over which the cost's curvature is about 1. So the parameters' units do not matter,
+and nor do their correlations, once the directions are turned to lie along the valley.
 """
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -17,13 +18,17 @@ from astercourse.inference import central_differences
 Function = Callable[[np.ndarray], np.ndarray]
 
 STEP = 0.05  # of differences, in scaled units: short beside the bends, long beside rounding
-FLAT = 1e-3  # less curvature than this, on a log scale, is a plateau
+SHORT_STEP = STEP / 30  # for a valley that bends sharply
+AGREEMENT = 0.2  # a curvature that changes by this share when the step is halved is not real
+FLAT = 1e-5  # less curvature than this, at the longest scale allowed, is a plateau
+LEVEL = 0.01  # a plateau with more slope than this is a hillside
+LONGEST = 1e7  # the most by which correlation may lengthen a scale, before rounding takes over
 SINGULAR = 1e-7  # the smallest eigenvalue of the scaled Hessian that differences can resolve
 SINGULAR_PER_COST = 1e-11  # a large cost has more rounding, which raises that floor
-AGREEMENT = 0.2  # a curvature that changes by this share when the step is halved is a kink
-NO_GAIN = 1e-12  # what a Newton step of about a millionth of a standard error would gain
-RIDGE_SLOPE = 0.01  # a slope above this share of the least curvature may be the cause of it
-SCALE_RANGE = (0.25, 4)  # curvatures near enough to 1: the scale is right to a factor of 2
+WITHIN_REACH = 0.2  # a minimum is sure only if it is this share of a step away, or nearer
+ROUND = 30  # curvatures within this factor of 1 are measured well
+MOST_TURNS = 4  # of the directions; each gains several digits
+NEAR_ONE = 4  # a curvature within this factor of 1 has its scale right to a factor of 2
 MOST_RESCALING = 100  # in one trial, since a curvature measured far from its scale is crude
 MOST_TRIALS = 40  # enough to cross 80 orders of magnitude at that rate
 TINY = 1e-300  # keeps a divisor from being exactly 0
@@ -33,137 +38,193 @@ TINY = 1e-300  # keeps a divisor from being exactly 0
 class Objective:
     """A cost to minimise over the whole of space. ``logged`` marks log and logit coordinates.
 
-    The search uses an exact ``gradient``, or ``residuals`` and their ``jacobian``, if it has them.
+    A sum of squares also has ``residuals``, and the ``variance`` that they give. The exact
+    ``derivative``, if any, is that of the residuals, or without them that of the cost.
     """
 
     cost: Callable[[np.ndarray], float]
     logged: np.ndarray
-    gradient: Function | None = None
+    derivative: Function | None = None
     residuals: Function | None = None
-    jacobian: Function | None = None
+    variance: Callable[[np.ndarray], float] = np.var
 
     def holding(self, k: int, value: float) -> Objective:
         """The objective of the other coordinates, when coordinate ``k`` is fixed."""
         free = np.arange(len(self.logged)) != k
+        held = np.array([value])
 
         def restricted(f: Callable) -> Callable:
-            return lambda rest: f(np.concatenate([rest[:k], [value], rest[k:]]))
+            return lambda rest: f(np.concatenate([rest[:k], held, rest[k:]]))
 
-        def restricted_derivative(f: Callable) -> Callable:
-            return restricted(lambda u: f(u)[..., free])
+        exact = self.derivative
+        derivative = restricted(lambda u: exact(u)[..., free]) if exact else None
+        residuals = restricted(self.residuals) if self.residuals else None
+        cost = restricted(self.cost)
+        return Objective(cost, self.logged[free], derivative, residuals, self.variance)
 
-        return Objective(
-            restricted(self.cost),
-            self.logged[free],
-            restricted_derivative(self.gradient) if self.gradient else None,
-            restricted(self.residuals) if self.residuals else None,
-            restricted_derivative(self.jacobian) if self.jacobian else None,
-        )
+    def slopes(self, u: np.ndarray, basis: np.ndarray, step: float) -> np.ndarray:
+        """The derivative of the residuals, or else of the cost, along each column of ``basis``."""
+        if self.derivative:
+            return self.derivative(u) @ basis
+        return central_differences(self.residuals or self.cost, u, basis, step)
 
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
     """The cost's quadratic approximation at a point. Directions are columns."""
 
-    slope: np.ndarray  # the gradient, in scaled units
-    plateau: np.ndarray  # the logged coordinates along which there is no curvature
-    flat_directions: np.ndarray  # orthonormal in scaled units, and without usable curvature
-    covariance_factor: np.ndarray  # times its transpose, the inverse Hessian in the others
+    scale: np.ndarray  # of each coordinate, with the others held fixed
+    covariance_factor: np.ndarray  # times its transpose, the inverse Hessian where there is one
+    flat_directions: np.ndarray  # the others, which have no usable curvature
     newton_step: np.ndarray  # to the approximation's minimum
-    gain: float  # the fall in cost that this step promises
-    stationary: bool
+    gain: float  # the fall in cost that this step promises; infinite on a hillside
+    sure: bool  # whether that minimum lies well inside the region that was measured
+
+    @property
+    def flat_axes(self) -> np.ndarray:
+        """Directions that span the flat ones, and are orthonormal in the coordinates' scales."""
+        return np.linalg.qr(self.flat_directions / self.scale[:, None])[0]
 
 
-def approximate(objective: Objective, u: np.ndarray, cost: float, scale: np.ndarray) -> Quadratic:
-    """Split the space around ``u`` into curved directions and flat ones, by the Hessian."""
-    slope, hessian, rough = _derivatives(objective, u, scale)
-    plateau = objective.logged & (np.abs(np.diag(hessian)) < FLAT)
-    smooth = ~(rough | plateau)
-    axes = np.eye(len(u))
-    eigenvalues, eigenvectors = np.linalg.eigh(hessian[np.ix_(smooth, smooth)])
-    directions = axes[:, smooth] @ eigenvectors
-    curved = eigenvalues > SINGULAR + SINGULAR_PER_COST * abs(cost)
-    flat_directions = np.hstack([directions[:, ~curved], axes[:, ~smooth]])
+def approximate(
+    objective: Objective, u: np.ndarray, cost: float, like: Quadratic | None, last: bool
+) -> Quadratic:
+    """Split the space around ``u`` into curved directions and flat ones, by the Hessian.
+
+    The directions of a similar approximation, ``like``, often serve. At the ``last`` point of a
+    search, a curvature too weak to make the minimum sure counts as none.
+    """
+    borrowed = like is not None and not like.flat_directions.size
+    scale = like.scale if like and borrowed else scales(objective, u, like.scale if like else None)
+    basis = like.covariance_factor if like and borrowed else np.diag(scale)
+    at_longest = objective.logged & (scale == 1) & (not borrowed)
+
+    # A long valley's curvature is lost beside its walls'. Turn to face along it, and look again.
+    for _ in range(MOST_TURNS):
+        step = STEP
+        slope, hessian, smooth = _derivatives(objective, u, basis, step)
+        if not (borrowed or smooth.all()):
+            closer = _derivatives(objective, u, basis, SHORT_STEP)
+            if closer[2].sum() > smooth.sum():
+                step = SHORT_STEP
+                slope, hessian, smooth = closer
+        plateau = at_longest & (np.abs(hessian.diagonal()) < FLAT)
+        smooth &= ~plateau
+        curvatures, turn = np.linalg.eigh(hessian[smooth][:, smooth])
+        directions = basis[:, smooth] @ turn
+        flat = basis[:, ~smooth]
+        is_round = ((1 / ROUND < abs(curvatures)) & (abs(curvatures) < ROUND)).all()
+        if borrowed and not (is_round and smooth.all()):
+            return approximate(objective, u, cost, None, last)
+        if is_round:
+            break
+        basis = np.hstack([directions, flat])
+        longest = LONGEST / np.linalg.norm(basis / scale[:, None], axis=0)
+        longest = np.minimum(longest, 1 / np.abs(basis[objective.logged]).max(axis=0, initial=TINY))
+        lengths = _lengths(objective, u, basis, longest)
+        at_longest = lengths == longest
+        basis = basis * lengths
 
     # Along eigenvectors, Newton's step is just minus each slope over its curvature.
-    curvatures = eigenvalues[curved]
-    slopes = directions[:, curved].T @ np.where(smooth, slope, 0)
-    factor = scale[:, None] * directions[:, curved] / np.sqrt(curvatures)
-    step = -slopes / np.sqrt(curvatures)  # in standard errors
-    gain = step @ step / 2
-    # Just off a curved ridge the Hessian seems regular, but only by about the slope's size.
-    near_ridge = not np.linalg.norm(slopes) < RIDGE_SLOPE * curvatures.min(initial=1)
-    stationary = gain < NO_GAIN and not near_ridge
-    return Quadratic(slope, plateau, flat_directions, factor, factor @ step, gain, stationary)
+    slopes = slope[smooth] @ turn
+    curved = curvatures > SINGULAR + SINGULAR_PER_COST * abs(cost)
+    gain = np.sum(slopes[curved] ** 2 / curvatures[curved]) / 2
+    if not np.isfinite(slope).all() or (abs(slope[plateau]) > LEVEL).any():
+        gain = np.inf
+    # Beside a ridge or on a runaway there is some curvature, but only about as much as slope.
+    sure = np.linalg.norm(slopes[curved]) < WITHIN_REACH * step * curvatures
+    if last:
+        curved &= sure
+    factor = directions[:, curved] / np.sqrt(curvatures[curved])
+    newton_step = -directions[:, curved] @ (slopes[curved] / curvatures[curved])
+    flat = np.hstack([directions[:, ~curved], flat])
+    return Quadratic(scale, factor, flat, newton_step, gain, sure[curved].all())
 
 
 def scales(objective: Objective, u: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
     """For each coordinate, the distance over which the cost's curvature is about 1."""
     if guess is None:
         guess = np.where(objective.logged | (u == 0), 1, np.abs(u))
+    guess = np.where(objective.logged, 1, guess)
+    longest = np.where(objective.logged, 1, np.inf)  # a factor of e is far on a log scale
+    return guess * _lengths(objective, u, np.diag(guess), longest)
+
+
+def _lengths(
+    objective: Objective, u: np.ndarray, basis: np.ndarray, longest: np.ndarray
+) -> np.ndarray:
+    """For each direction, the multiple of it, up to ``longest``, that has a curvature near 1."""
     centre = objective.cost(u)
-    scale = guess.copy()
-    for k, axis in enumerate(np.eye(len(u))):
-        longest = 1 if objective.logged[k] else np.inf  # a factor of e is far on a log scale
+    lengths = np.minimum(1.0, longest)
+    for k, direction in enumerate(basis.T):
+        length = lengths[k]
         too_short = 0.0
         too_long = np.inf
         for _ in range(MOST_TRIALS):
-            move = STEP * scale[k] * axis
-            curvature = abs(_second_difference(objective, u, move, centre)) / STEP**2
-            near_one = SCALE_RANGE[0] < curvature < SCALE_RANGE[1]
-            if near_one or (curvature < 1 and scale[k] == longest):
+            move = STEP * length * direction
+            bend = objective.cost(u + move) + objective.cost(u - move) - 2 * centre
+            curvature = np.float64(abs(bend) / STEP**2 + TINY)
+            if 1 / NEAR_ONE < curvature < NEAR_ONE or (curvature < 1 and length == longest[k]):
                 break
             if curvature < 1:
-                too_short = scale[k]
+                too_short = length
             else:
-                too_long = scale[k]
+                too_long = length
             # This factor is exact for a quadratic. Where it overshoots, bisect instead.
-            factor = np.float64(curvature + TINY) ** -0.5
-            trial = scale[k] * np.clip(factor, 1 / MOST_RESCALING, MOST_RESCALING)
-            if not too_short < trial < too_long:
-                trial = np.sqrt(too_short * too_long)
-            scale[k] = min(trial, longest)
+            length *= min(max(curvature**-0.5, 1 / MOST_RESCALING), MOST_RESCALING)
+            if not too_short < length < too_long:
+                length = np.sqrt(too_short * too_long)
+            length = min(length, longest[k])
         else:
             if not 0 < too_short < too_long < np.inf:  # never bracketed: there is no such scale
-                scale[k] = guess[k]
-    return scale
+                continue
+        lengths[k] = length
+    return lengths
 
 
-def _derivatives(objective: Objective, u: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The scaled gradient and Hessian, and the axes along which two step lengths disagree.
+def _derivatives(
+    objective: Objective, u: np.ndarray, basis: np.ndarray, step: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The gradient and Hessian in a basis, and the directions along which two steps agree.
 
-    The scales are known here, so two steps do what ``second_differences`` must search for, with
-    a twentieth of the evaluations. A bootstrap pays for them in every replicate.
+    They disagree at a kink, on a ridge that bends, and where rounding is all that is left.
     """
-    centre = objective.cost(u)
-    coarse_slope, coarse = _differences(objective, u, centre, scale, STEP)
-    fine_slope, fine = _differences(objective, u, centre, scale, STEP / 2)
-    agree = np.abs(np.diag(coarse - fine)) < AGREEMENT * np.abs(np.diag(fine))
-    finite = np.isfinite(coarse + fine)[agree].all(axis=0)
+    coarse_slope, coarse = _differences(objective, u, basis, step)
+    fine_slope, fine = _differences(objective, u, basis, step / 2)
+    change = coarse - fine
+    error = abs(change.diagonal()) + abs(coarse_slope - fine_slope) / step
+    agree = error < AGREEMENT * abs(fine.diagonal())
+    smooth = agree & np.isfinite(change[agree]).all(axis=0)
     # Richardson's extrapolation: halving the step quarters the error, which this cancels.
-    return (4 * fine_slope - coarse_slope) / 3, (4 * fine - coarse) / 3, ~(agree & finite)
+    return (4 * fine_slope - coarse_slope) / 3, fine - change / 3, smooth
 
 
 def _differences(
-    objective: Objective, u: np.ndarray, centre: float, scale: np.ndarray, step: float
+    objective: Objective, u: np.ndarray, basis: np.ndarray, step: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The scaled gradient and Hessian, from central differences with one step."""
-    axes = np.diag(scale)
-    if objective.gradient:
-        hessian = scale[:, None] * central_differences(objective.gradient, u, axes, step)
-        return scale * objective.gradient(u), (hessian + hessian.T) / 2
-    second = np.zeros(axes.shape)
-    for j, k in zip(*np.triu_indices(len(u)), strict=True):
-        direction = axes[j] if j == k else axes[j] + axes[k]
-        second[j, k] = second[k, j] = _second_difference(objective, u, step * direction, centre)
-    # Along two axes at once the curvature is H[j, j] + 2 H[j, k] + H[k, k]. Solving for H[j, k]
-    # leaves minus a half of H[j, j] on the diagonal, which the last term puts right.
-    along_axes = np.diag(second)
-    hessian = (second - along_axes - along_axes[:, None]) / 2 + np.diag(1.5 * along_axes)
-    return central_differences(objective.cost, u, axes, step), hessian / step**2
-
-
-def _second_difference(
-    objective: Objective, u: np.ndarray, move: np.ndarray, centre: float
-) -> float:
-    return objective.cost(u + move) + objective.cost(u - move) - 2 * centre
+    """The gradient and Hessian in a basis, from central differences with one step."""
+    exact = objective.derivative
+    residuals = objective.residuals
+    if residuals:
+        # The Hessian is J'J / variance, plus that of the residuals weighted by their present pull.
+        variance = objective.variance(residuals(u))
+        pull = residuals(u) / variance
+        gradient = (lambda v: pull @ exact(v)) if exact else None
+        weighted = Objective(lambda v: pull @ residuals(v), objective.logged, gradient)
+        slope, hessian = _differences(weighted, u, basis, step)
+        jacobian = objective.slopes(u, basis, step)
+        return slope, hessian + jacobian.T @ jacobian / variance
+    if exact:
+        hessian = basis.T @ central_differences(exact, u, basis, step)
+        return exact(u) @ basis, (hessian + hessian.T) / 2
+    cost = objective.cost
+    centre = cost(u)
+    moves = step * basis.T
+    ahead = np.array([cost(u + move) for move in moves])
+    behind = np.array([cost(u - move) for move in moves])
+    bends = np.diag(ahead + behind - 2 * centre)
+    for j, k in itertools.combinations(range(len(moves)), 2):
+        # Along two directions at once the curvature is H[j, j] + 2 H[j, k] + H[k, k].
+        both = cost(u + moves[j] + moves[k]) + cost(u - moves[j] - moves[k]) - 2 * centre
+        bends[j, k] = bends[k, j] = (both - bends[j, j] - bends[k, k]) / 2
+    return (ahead - behind) / (2 * step), bends / step**2

@@ -8,13 +8,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from astercourse.inference import Estimate, FittedParameters
+from astercourse.inference import Estimate, FittedParameters, central_differences
 from astercourse.inference.custom.model import Model
-from astercourse.inference.custom.search import Minimum, minimise
+from astercourse.inference.custom.objective import Function, scales
+from astercourse.inference.custom.search import INVOLVED, Minimum, follow_runaways, minimise
 
 TIE = 1e-6  # costs this close differ only by the error of the search
 SAME_POINT = 0.01  # in standard errors
 SAME_COST = 1e-3  # looser than TIE, since a search along a ridge stops less exactly
+JACOBIAN_STEP = 1e-4  # in standard errors, over which a smooth function is all but linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,27 +33,50 @@ class Solution:
         """The best parameters, on the natural scale."""
         return self.model.parameters.natural(self.best.point)
 
+    @property
+    def factor(self) -> np.ndarray:
+        """A factor of the inverse Hessian on the working scale, with a column for each rank."""
+        shape = self.best.shape
+        return shape.covariance_factor if shape else np.zeros((len(self.theta), 0))
+
     @np.errstate(all="ignore")
-    def estimate(self, working_factor: np.ndarray) -> Estimate:
+    def estimate(self, working_factor: np.ndarray, df: float = np.inf) -> Estimate:
         """The parameters, given a factor of their covariance on the working scale."""
         parameters = self.model.parameters
         names = pd.Index(parameters.names)
-        no_se = self.best.undetermined | (not self.best.converged)
+        no_se = self.best.undetermined[:, None]
         factor = parameters.slope(self.theta)[:, None] * working_factor  # the delta method
-        factor = np.where(no_se[:, None], 0, factor)
+        factor = np.where(no_se, 0, factor)
         factor = np.pad(factor, [(0, 0), (0, len(names) - factor.shape[1])])  # to a square
-        jacobian = np.where(no_se[:, None], np.nan, np.eye(len(names)))
-        return Estimate.from_parts(self.theta, names, jacobian, FittedParameters(names, factor))
+        jacobian = np.where(no_se, np.nan, np.eye(len(names)))
+        return Estimate.from_parts(self.theta, names, jacobian, FittedParameters(names, factor, df))
+
+    @np.errstate(all="ignore")
+    def derivative(self, f: Function) -> np.ndarray:
+        """The Jacobian, by the natural parameters, of a function of the working point."""
+        u = self.best.point
+        basis = self.factor if self.best.regular else np.diag(scales(self.model.objective(), u))
+        slopes = central_differences(f, u, basis, JACOBIAN_STEP).reshape(len(f(u)), len(u))
+        return slopes @ np.linalg.inv(basis) / self.model.parameters.slope(self.theta)
+
+    def varies_on_ridge(self, derivative: np.ndarray) -> np.ndarray:
+        """Which rows of a Jacobian are of values that differ between equally good fits."""
+        shape = self.best.shape
+        if shape is None or self.best.runaway:
+            return np.zeros(len(derivative), bool)
+        scaled = derivative * self.model.parameters.slope(self.theta) * shape.scale
+        along_ridge = np.linalg.norm(scaled @ shape.flat_axes, axis=1)
+        return along_ridge > INVOLVED * np.linalg.norm(scaled, axis=1)
 
     def again(self, model: Model) -> Solution:
         """Solve the model with other data, from this minimum or else from the original start."""
         objective = model.objective()
         minima = []
         if self.best.regular:
-            minima.append(minimise(objective, self.best.point, self.start, like=self.best))
-        if not (minima and minima[0].converged):
+            minima.append(minimise(objective, self.best.point, self.start, self.best.shape))
+        if not (minima and minima[0].regular):
             minima.append(minimise(objective, self.start, self.start))
-        best = min(minima, key=_ranking)
+        best = follow_runaways(objective, min(minima, key=_ranking), self.start)
         if not np.isfinite(best.cost):
             model.check(self.start)  # names the cases at fault
         return Solution(model, (best,), best, self.start)
@@ -73,10 +98,11 @@ def solve(model: Model, starts: np.ndarray) -> Solution:
     """Search from each start, checking the user's functions before and after."""
     for k, start in enumerate(starts):
         model.check(start, derivative=k == 0)
-    minima = tuple(minimise(model.objective(), start, start) for start in starts)
-    best = min(minima, key=_ranking)
-    model.check(best.point, derivative=best.regular)
-    return Solution(model, minima, best, starts[minima.index(best)])
+    minima = [minimise(model.objective(), start, start) for start in starts]
+    k = minima.index(min(minima, key=_ranking))
+    minima[k] = follow_runaways(model.objective(), minima[k], starts[k])
+    model.check(minima[k].point, derivative=minima[k].regular)
+    return Solution(model, tuple(minima), minima[k], starts[k])
 
 
 def _ranking(minimum: Minimum) -> float:
@@ -86,7 +112,7 @@ def _ranking(minimum: Minimum) -> float:
 
 def _same_place(a: Minimum, b: Minimum) -> bool:
     """Whether two searches ended at one point, or on one ridge."""
-    if a.regular and b.regular:
-        standardized = np.linalg.solve(a.covariance_factor, a.point - b.point)
+    if a.shape and a.regular and b.regular:
+        standardized = np.linalg.solve(a.shape.covariance_factor, a.point - b.point)
         return bool(np.linalg.norm(standardized) < SAME_POINT)
     return a.regular == b.regular and abs(a.cost - b.cost) < SAME_COST

@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
 
-from astercourse.errors import DataError
+from astercourse.errors import DataError, FitWarning, warn
 from astercourse.frames import Table
-from astercourse.inference import Estimate, central_differences
+from astercourse.inference import Estimate
+from astercourse.inference.custom.arguments import explains_usage
 from astercourse.inference.custom.likelihood import LikelihoodFit
 from astercourse.inference.custom.model import Model
 from astercourse.inference.custom.objective import TINY, Objective
-from astercourse.inference.custom.parameters import Bounds, Starts, read_starts
-from astercourse.inference.custom.solution import solve
+from astercourse.inference.custom.parameters import Bounds, Fixed, Starts, read_starts
+from astercourse.inference.custom.solution import JACOBIAN_STEP, solve
 
 ROUNDING_VARIANCE = 1e-26  # as a share of the mean square: errors in the 13th digit
 EXACT_FIT = 1e4  # a variance within this factor of rounding is no real noise
-JACOBIAN_STEP = 1e-4  # in standard errors, over which the means are all but linear
+FEW_DF = 20  # with fewer, a 5% z test rejects from 7% of true nulls upward
 
 
+@explains_usage
 def least_squares(
     mean: Callable[..., Any],
     data: Table,
@@ -30,22 +35,31 @@ def least_squares(
     start: Starts,
     positive: Sequence[str] | str = (),
     bounds: Bounds | None = None,
+    fixed: Fixed = None,
+    weights: ArrayLike | str | None = None,
+    use_t: bool = False,
     jacobian: Callable[..., Any] | None = None,
     name: str | None = None,
 ) -> LeastSquaresFit:
-    r"""Minimise :math:`\mathrm{SSE} = \sum_i (y_i - f_i(\theta))^2`.
+    r"""Minimise :math:`\mathrm{SSE} = \sum_i w_i (y_i - f_i(\theta))^2`.
 
     With :math:`\hat\sigma^2 = \mathrm{SSE}/n`, the log likelihood is
-    :math:`-\frac{n}{2}(\log 2\pi\hat\sigma^2 + 1)`. AIC counts :math:`\sigma` as a parameter.
+    :math:`-\frac{n}{2}(\log 2\pi\hat\sigma^2 + 1) + \frac12 \sum_i \log w_i`. AIC counts
+    :math:`\sigma` as a parameter.
 
     Parameters
     ----------
     mean
         The function :math:`f`. Its arguments are named after parameters and columns of ``data``.
+    weights
+        The :math:`w_i`, as a column's name or numbers: case i has variance :math:`\sigma^2/w_i`.
+    use_t
+        Use :math:`\mathrm{SSE}/(n - p)`, the ``gauss_newton`` covariance, and t and F for intervals,
+        profiles and tests, as R's ``nls`` does. Without it, a fit with :math:`n - p < 20` warns.
     jacobian
         A function like ``mean`` that returns a dict: for each parameter, the derivative of each
         case's mean. It is checked numerically. By default, differences are used.
-    data, response, start, positive, bounds, name
+    data, response, start, positive, bounds, fixed, name
         As for :func:`maximum_likelihood`.
 
     Examples
@@ -53,18 +67,18 @@ def least_squares(
     >>> litter = {"day": [0, 10, 20, 40, 80], "mass": [10.1, 7.9, 6.9, 4.4, 2.1]}
     >>> def decay(day, initial, rate):
     ...     return initial * np.exp(-rate * day)
-    >>> fit = least_squares(decay, litter, response="mass", start={"initial": 9, "rate": 0.1})
+    >>> start = {"initial": 9, "rate": 0.1}
+    >>> fit = least_squares(decay, litter, response="mass", start=start, use_t=True)
     >>> fit.params.round(3).to_dict()
     {'initial': 9.982, 'rate': 0.02}
     """
-    parameters, starts = read_starts(start, positive, bounds)
-    model = _Squares.of([mean, jacobian, None], data, parameters, response, name)
-    if len(model.cases) <= len(parameters.names):
-        raise DataError(
-            f"{len(model.cases)} cases cannot determine {len(parameters.names)} parameters and a "
-            "variance. Use more data or a simpler model."
-        )
-    return LeastSquaresFit(solve(model, starts)).warn_of_problems()
+    parameters, starts = read_starts(start, positive, bounds, fixed)
+    model = _Squares.of([mean, jacobian, None], data, parameters, response, weights, name)
+    model = model.with_floats(starts[0])
+    fit = LeastSquaresFit(solve(model, starts), use_t).warn_of_problems()
+    for caution in fit.cautions():
+        warn(caution, FitWarning)
+    return fit
 
 
 class _Squares(Model):
@@ -75,52 +89,64 @@ class _Squares(Model):
         # A function of no columns gives one mean for all the cases.
         return means if self.function.columns else np.full(len(self.cases), means)
 
+    means = terms
+
     @cached_property
     def rounding(self) -> float:
         """A variance that is mere rounding; it keeps the likelihood of an exact fit finite."""
-        return ROUNDING_VARIANCE * np.mean(np.square(self.y, dtype=float)) + TINY
+        return ROUNDING_VARIANCE * np.mean(self.weights * np.square(self.y, dtype=float)) + TINY
+
+    def residuals(self, u: np.ndarray) -> np.ndarray:
+        """Each mean less its response, weighted; infinite outside the function's domain."""
+        try:
+            return np.sqrt(self.weights) * (self.terms(u) - self.y)
+        except (ValueError, ArithmeticError):
+            return np.full(len(self.y), np.inf)
 
     @np.errstate(all="ignore")
     def sse(self, u: np.ndarray) -> float:
         """The sum of squared residuals."""
-        return float(np.sum((self.y - self.terms(u)) ** 2))
+        return float(np.sum(self.residuals(u) ** 2))
 
-    def variance(self, means: np.ndarray) -> float:
-        """The errors' variance that maximises the likelihood, given the means."""
-        errors = self.y - means
-        return errors @ errors / len(errors) + self.rounding
+    def variance(self, residuals: np.ndarray) -> float:
+        """The errors' variance that maximises the likelihood."""
+        return residuals @ residuals / len(residuals) + self.rounding
 
     def total(self, terms: np.ndarray) -> float:
-        return -len(terms) / 2 * (np.log(2 * np.pi * self.variance(terms)) + 1)
+        variance = self.variance(np.sqrt(self.weights) * (terms - self.y))
+        return -np.sum(np.log(2 * np.pi * variance / self.weights) + 1) / 2
 
     def objective(self) -> Objective:
-        def gradient(u: np.ndarray) -> np.ndarray:
-            means = self.terms(u)
-            return (means - self.y) @ self.jacobian(u) / self.variance(means)
-
-        def residuals(u: np.ndarray) -> np.ndarray:
-            try:
-                return self.terms(u) - self.y
-            except (ValueError, ArithmeticError):  # outside the function's domain
-                return np.full(len(self.y), np.inf)
-
-        if self.derivative:
-            return Objective(self.cost, self.parameters.bounded, gradient, residuals, self.jacobian)
-        return Objective(self.cost, self.parameters.bounded, residuals=residuals)
+        if len(self.cases) <= len(self.parameters.names):
+            raise DataError(
+                f"{len(self.cases)} cases cannot determine {len(self.parameters.names)} parameters "
+                "and a variance. Use more data or a simpler model."
+            )
+        roots = np.sqrt(self.weights)[:, None]
+        jacobian = (lambda u: roots * self.jacobian(u)) if self.derivative else None
+        return Objective(
+            self.cost, self.parameters.bounded, jacobian, self.residuals, self.variance
+        )
 
     def criterion(self, u: np.ndarray, cost: float) -> dict[str, float]:
         return {"sse": self.sse(u)}
 
-    @np.errstate(all="ignore")
-    def distribution_at(self, u: np.ndarray) -> Any:
-        from scipy import stats
-
-        means = self.terms(u)
-        return stats.norm(means, np.sqrt(self.variance(means)))
+    def misuse(self, u: np.ndarray) -> str | None:
+        if self.response not in self.function.columns:
+            return None
+        return f"The mean takes the response, {self.response!r}. Return means, not residuals."
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class LeastSquaresFit(LikelihoodFit):
-    """The result of :func:`least_squares`. Its ``estimate`` uses the observed information."""
+    """The result of :func:`least_squares`."""
+
+    _use_t: bool
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """The parameters, with the observed information, or as ``gauss_newton`` with ``use_t``."""
+        return self.gauss_newton if self._use_t else super().estimate
 
     @property
     def sse(self) -> float:
@@ -129,56 +155,93 @@ class LeastSquaresFit(LikelihoodFit):
 
     @property
     def sigma(self) -> float:
-        r"""The standard deviation of the errors, by maximum likelihood: :math:`\sqrt{SSE/n}`."""
-        return float(np.sqrt(self._squares.variance(self._means)))
+        r"""The errors' standard deviation, the root of SSE/n, or with ``use_t`` of SSE/(n - p)."""
+        divisor = self._df if self._use_t else len(self.cases)
+        return float(np.sqrt(self._variance * len(self.cases) / divisor))
 
     @property
     def n_params(self) -> int:
         """The number of parameters, with ``sigma`` among them."""
         return len(self.solution.theta) + 1
 
-    @property
+    @cached_property
+    @np.errstate(all="ignore")
     def gauss_newton(self) -> Estimate:
         r"""The parameters with the covariance :math:`s^2 (\nabla f^T \nabla f)^{-1}`.
 
         Here :math:`s^2 = SSE/(n - p)`. This is what R's ``nls`` and SciPy's ``curve_fit`` report.
         """
-        best = self.solution.best
         # Derivatives along these directions, unlike those along the axes, are well conditioned.
-        directions = best.covariance_factor
-        if not self.converged or not directions.size:
-            return self.estimate
-        with np.errstate(all="ignore"):
-            slopes = central_differences(self._squares.terms, best.point, directions, JACOBIAN_STEP)
-        # If slopes = U D V', the inverse of its cross product has the factor V / D.
-        _, singular_values, v_transposed = np.linalg.svd(slopes, full_matrices=False)
-        s = np.sqrt(self.sse / (len(self.cases) - directions.shape[1]))
-        return self.solution.estimate(s * directions @ v_transposed.T / singular_values)
+        factor = self.solution.factor
+        if factor.size:
+            slopes = self._squares.objective().slopes(
+                self.solution.best.point, factor, JACOBIAN_STEP
+            )
+            # If slopes = Q R, the inverse of its cross product has the factor inverse(R).
+            triangle = np.linalg.qr(slopes, mode="r")
+            factor = np.sqrt(self.sse / self._df) * factor @ np.linalg.inv(triangle)
+        return self.solution.estimate(factor, self._df if self._use_t else np.inf)
 
     @property
     def problems(self) -> tuple[str, ...]:
-        if self.sigma**2 < EXACT_FIT * self._squares.rounding:
+        if self._variance < EXACT_FIT * self._squares.rounding:
             return (
                 "The model fits the data exactly, so there is no noise to estimate: the standard "
                 "errors and the log likelihood mean nothing.",
             )
         return super().problems
 
-    @np.errstate(all="ignore")
+    def cautions(self) -> list[str]:
+        """(Internal) Advice on the choice of intervals, which is no problem of the fit itself."""
+        if self._use_t or self._df >= FEW_DF:
+            return []
+        return [
+            f"With only {self._df} residual degrees of freedom, intervals are too short and "
+            "p-values too small. Pass use_t=True, for t and F as in R's nls."
+        ]
+
+    def profile_cutoff(self, alpha: float) -> float:
+        if not self._use_t:
+            return super().profile_cutoff(alpha)
+        # The statistic is n log(SSE / least SSE), and the F test keeps this rise in the SSE.
+        return len(self.cases) * np.log1p(special.stdtrit(self._df, alpha / 2) ** 2 / self._df)
+
+    def scores(self) -> np.ndarray:
+        errors = self.residuals().to_numpy()
+        return errors[:, None] / self._variance * super().scores()
+
+    def extra_df(self, bigger: Self) -> int:
+        if self._use_t != bigger._use_t:
+            raise DataError("Fit both models with use_t=True, or neither.")
+        return super().extra_df(bigger)
+
     def llf_at(self, other: Self) -> float:
-        ratio = self._squares.sse(other.solution.best.point) / other.sigma**2
-        return -(len(self.cases) * np.log(2 * np.pi * other.sigma**2) + ratio) / 2
+        constants = np.log(2 * np.pi * other._variance / self._squares.weights).sum()
+        return -(constants + self._squares.sse(other.solution.best.point) / other._variance) / 2
 
     def summary_parts(self) -> tuple[str, dict[str, object], list[str]]:
         _, facts, notes = super().summary_parts()
-        squares = {"Sum of squares": self.sse, "Residual standard deviation": self.sigma}
-        return f"Least-squares fit: {self.model_name}", facts | squares, notes
+        facts |= {"Sum of squares": self.sse, "Residual standard deviation": self.sigma}
+        if self._use_t:
+            facts["Residual degrees of freedom"] = self._df
+        return f"Least-squares fit: {self.model_name}", facts, notes + self.cautions()
 
     @property
     def _squares(self) -> _Squares:
         return cast(_Squares, self.solution.model)
 
-    @cached_property
-    @np.errstate(all="ignore")
-    def _means(self) -> np.ndarray:
-        return self._squares.terms(self.solution.best.point)
+    @property
+    def _df(self) -> int:
+        """The cases, less the parameters or, on a ridge, the combinations that are determined."""
+        on_ridge = self.solution.best.shape and not self.solution.best.runaway
+        return len(self.cases) - self.solution.factor.shape[1 if on_ridge else 0]
+
+    @property
+    def _variance(self) -> float:
+        return self.sse / len(self.cases) + self._squares.rounding
+
+    def _law(self, model: Model, method: str) -> Any:
+        from scipy import stats
+
+        means = model.means(self.solution.best.point)
+        return stats.norm(means, self.sigma / np.sqrt(model.weights))
