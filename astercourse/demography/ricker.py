@@ -48,14 +48,14 @@ class Ricker:
     ) -> None:
         check_choice("noise", noise, NOISES)
         self.noise = noise
-        self._columns = {"Nt": before, "Ntp1": after}
+        self._names = (before, after)
         self._data = self._read(data, needed=[before, after])
         if np.ptp(self._data["Nt"]) == 0:
             raise DataError(f"{before!r} needs two different values to tell R from alpha.")
 
     def _read(self, data: Table, needed: Sequence[str] = ()) -> pd.DataFrame:
         """The counts under the formula's names. A table to predict for has no later ones."""
-        before, after = self._columns.values()
+        before, after = self._names if needed or self._names[0] in data else ("Nt", "Ntp1")
         columns, cases = read_cases(data, needed or [before, *{after} & set(data)])
         n = finite_numbers(columns[before], before, cases)
         require(n > 0, cases, f"{before!r} must be above 0: an empty population shows no growth.")
@@ -93,7 +93,6 @@ class Ricker:
             start=guess if start is None else start,
             positive=[name for name in guess if name != "alpha"],
             fixed=fixed,
-            score=self._score,
             distribution=self.distribution,
             name=f"Ricker, {self.noise} noise",
         ).reading(self._read)
@@ -117,28 +116,8 @@ class Ricker:
         exponent = (y + k) * np.log1p(np.exp(log_mean) / k)  # tends to the mean
         return y * log_mean - special.gammaln(y + 1) + gammas - exponent
 
-    def _score(
-        self, Nt: np.ndarray, Ntp1: np.ndarray, R: float, alpha: float, dp: float = np.inf
-    ) -> dict[str, np.ndarray]:
-        mu = self.mean(Nt, R, alpha)
-        k = self._size(Nt, dp)
-        y = Ntp1
-        by_log_mean = (y - mu) / (1 + mu / k)
-        score = {"R": by_log_mean / R, "alpha": -by_log_mean * Nt}
-        if self.noise != "poisson":
-            digammas = _stirling_slope(y + k) - _stirling_slope(k) + y / (2 * k * (y + k))
-            by_log_size = k * (digammas + np.log1p(y / k) - np.log1p(mu / k)) - by_log_mean
-            score["dp"] = by_log_size / dp
-        return score
-
 
 def _stirling(x: Any) -> np.ndarray:
     """What Stirling's formula leaves of log Gamma(x)."""
     exact = special.gammaln(x) - (x - 0.5) * np.log(x) + x - np.log(2 * np.pi) / 2
     return np.where(x < STIRLING_SERIES, exact, (1 - 1 / (30 * x * x)) / (12 * x))
-
-
-def _stirling_slope(x: Any) -> np.ndarray:
-    """The derivative of ``_stirling``."""
-    exact = special.digamma(x) - np.log(x) + 0.5 / x
-    return np.where(x < STIRLING_SERIES, exact, (1 / (10 * x * x) - 1) / (12 * x * x))

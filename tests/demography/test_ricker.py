@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy
-from differences import numeric_jacobian
 from numpy.testing import assert_allclose
 
 import astercourse as ac
@@ -33,7 +32,7 @@ def test_tribolium_fit_and_deletions_match_r():
 
 @pytest.mark.parametrize("dp", [0.3, 5, 250, 1e9])
 @pytest.mark.parametrize("noise", ["environmental", "demographic", "poisson"])
-def test_likelihood_and_score_agree_with_sympy_and_differences(noise, dp):
+def test_the_likelihood_agrees_with_sympy(noise, dp):
     n, y, *theta = sympy.symbols("Nt Ntp1 R alpha dp", positive=True)
     mu = n * theta[0] * sympy.exp(-theta[1] * n)
     k = theta[2] * n if noise == "demographic" else theta[2]
@@ -46,19 +45,13 @@ def test_likelihood_and_score_agree_with_sympy_and_differences(noise, dp):
         exact = sympy.loggamma(y + k) - sympy.loggamma(k)
         exact += k * sympy.log(k / (k + mu)) + y * sympy.log(mu / (k + mu))
     exact -= sympy.loggamma(y + 1)
-    f = sympy.lambdify([n, y, *theta], [exact, *(t * exact.diff(t) for t in theta)], "mpmath")
+    f = sympy.lambdify([n, y, *theta], exact, "mpmath")
     with mpmath.workdps(50):
         rows = [f(*map(mpmath.mpf, [*case, *point])) for case in zip(*JARS.values(), strict=True)]
     expected = np.array(rows, float)
-    score = pd.DataFrame(model._score(*JARS.values(), *point)) * point
-    assert_allclose(terms(*JARS.values(), *point), expected[:, 0], rtol=1e-11)
-    assert_allclose(score, expected[:, 1:], rtol=1e-9, atol=1e-11)
-    numeric = numeric_jacobian(
-        lambda u: terms(*JARS.values(), *point * np.exp(u)), 0 * np.array(point)
-    )
-    assert_allclose(score, numeric, rtol=1e-6, atol=1e-8)
+    assert_allclose(terms(*JARS.values(), *point), expected, rtol=1e-11)
     if dp < 1e3:
-        assert_allclose(model.distribution(JARS["Nt"], *point).logpmf(JARS["Ntp1"]), expected[:, 0])
+        assert_allclose(model.distribution(JARS["Nt"], *point).logpmf(JARS["Ntp1"]), expected)
 
 
 @pytest.mark.parametrize("noise", ["environmental", "demographic"])

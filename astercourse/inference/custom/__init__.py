@@ -3,15 +3,15 @@
 Read in this order:
 
 1. ``likelihood``: ``maximum_likelihood`` and its fit.
-2. ``parameters``, ``arguments`` and ``model``: the user's function, joined to its inputs.
+2. ``parameters`` and ``model``: the user's function, joined to the data and the parameters.
 3. ``solution``, ``search`` and ``objective``: the best of several starts, one search for a
    minimum, and the shape of the cost near a point.
 4. ``profile``: profile likelihood.
 5. ``squares``: least squares, as the special case of normal errors.
 """
 
-from astercourse.inference.custom.arguments import read_cases
 from astercourse.inference.custom.likelihood import LikelihoodFit, maximum_likelihood
+from astercourse.inference.custom.model import read_cases
 from astercourse.inference.custom.parameters import Fixed, Starts
 from astercourse.inference.custom.squares import LeastSquaresFit, least_squares
 

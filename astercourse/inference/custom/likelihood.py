@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, wraps
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,27 @@ from astercourse.display import Report
 from astercourse.errors import DataError, FitWarning, check_choice, listing, warn
 from astercourse.frames import Table, require
 from astercourse.inference import RESIDUAL_KINDS, Estimate, Fit, Seed, quantile_residuals
-from astercourse.inference.custom.arguments import explains_usage
-from astercourse.inference.custom.model import Model, Prepared
+from astercourse.inference.custom.model import Model
 from astercourse.inference.custom.parameters import Bounds, Fixed, Starts, read_starts
 from astercourse.inference.custom.profile import Profile
 from astercourse.inference.custom.solution import SAME_COST, Solution, solve
+
+Fitter = TypeVar("Fitter", bound=Callable)
+
+
+def explains_usage(fitter: Fitter) -> Fitter:
+    """Make a fitter that is called in the manner of another library's say what to type."""
+
+    @wraps(fitter)
+    def checked(*arguments: Any, **options: Any) -> Any:
+        try:
+            inspect.signature(fitter).bind(*arguments, **options)
+        except TypeError as error:
+            usage = f'{fitter.__name__}(f, {{"x": x, "y": y}}, response="y", start={{"a": 1}})'
+            raise DataError(f"Wrong call: {error}. For a function f(x, a), type {usage}.") from None
+        return fitter(*arguments, **options)
+
+    return cast(Fitter, checked)
 
 
 @explains_usage
@@ -131,7 +148,7 @@ class LikelihoodFit(Fit):
     @property
     def mle_exists(self) -> bool:
         """False when the likelihood keeps rising as a parameter goes to infinity."""
-        return bool(np.isfinite(list(self._runaway_limits.values())).all())
+        return bool(np.isfinite(list(self.solution.limits.values())).all())
 
     @property
     def problems(self) -> tuple[str, ...]:
@@ -143,7 +160,7 @@ class LikelihoodFit(Fit):
                 "The search did not converge, so these are not estimates. Try other starts, "
                 "declare any limits with positive= or bounds=, and check the function's sign.",
             )
-        limits = self._runaway_limits
+        limits = self.solution.limits
         if self.mle_exists:
             problems += [
                 f"{name!r} sits on its bound, {limit:g}, so it has no standard error. Use "
@@ -203,7 +220,7 @@ class LikelihoodFit(Fit):
 
     @property
     def fittedvalues(self) -> pd.Series:
-        return pd.Series(self._model.means(self._point), self.cases, name="fitted")
+        return pd.Series(self._model.means(self.solution.point), self.cases, name="fitted")
 
     def predict(self, newdata: Table | None = None) -> Estimate:
         """The expected response of each case, or of each row of ``newdata``.
@@ -213,42 +230,33 @@ class LikelihoodFit(Fit):
         """
         model = self._model
         if newdata is not None:
-            call = model.distribution or model.function
-            model = model.on(newdata, unneeded=[c for c in model.columns if c not in call.columns])
+            model = model.on(newdata, (model.distribution or model.function).columns)
         derivative = self.solution.derivative(model.means)
-        means = model.means(self._point)
+        means = model.means(self.solution.point)
         require(np.isfinite(means), model.cases, "The fitted model has no finite mean here.")
         means = np.where(self.solution.varies_on_ridge(derivative), np.nan, means)
         return self.estimate.chain_rule(means, derivative, model.cases)
 
-    def simulate(self, *, rng: Seed = None, newdata: Table | None = None) -> Any:
-        """A new value of the response for each case, with the other columns held as they are.
-
-        With ``newdata``, the result is a table of those cases and their responses.
-        """
-        model = self._model
+    def simulate(self, *, rng: Seed = None, newdata: None = None) -> pd.Series:
+        """A new value of the response for each case, with the other columns held as they are."""
         if newdata is not None:
-            model = model.on(newdata, unneeded=[model.response])
-        law = self._law(model, "rvs")
-        values = law.rvs(size=len(model.cases), random_state=np.random.default_rng(rng))
-        draws = pd.Series(values, model.cases, name=model.response)
-        if newdata is None:
-            return draws
-        columns = model.columns | {str(model.response): draws}
-        return Prepared(columns) if model.prepare else pd.DataFrame(newdata).assign(**columns)
+            raise DataError(
+                "Only aster fits simulate newdata. To try another design, draw its responses from "
+                "your model with fit.params, and pass each such table to fit.refit."
+            )
+        draws = self._law("rvs").rvs(size=len(self.cases), random_state=np.random.default_rng(rng))
+        return pd.Series(draws, self.cases, name=self._model.response)
 
     def residuals(self, kind: str = "raw", *, rng: Seed = None) -> pd.Series:
         check_choice("kind", kind, RESIDUAL_KINDS)
         if kind == "quantile":
-            law = self._law(self._model, "cdf")
-            y = self._model.y
-            below = law.cdf(y - 1.0 if hasattr(law, "logpmf") else y)
-            values = quantile_residuals(below, law.cdf(y), rng, above=law.sf(y))
+            uniform = np.random.default_rng(rng).random(len(self.cases))
+            values = quantile_residuals(self._law("cdf"), self._model.y, uniform)
         else:
             values = self.fittedvalues.rsub(self._model.y).to_numpy()
         if kind == "standardized":
             with np.errstate(invalid="ignore"):  # a case with no variance has no such residual
-                values = values / np.sqrt(self._law(self._model, "var").var())
+                values = values / np.sqrt(self._law("var").var())
         return pd.Series(values, self.cases, name=f"{kind} residual", copy=True)
 
     def summary(self) -> Report:
@@ -276,10 +284,6 @@ class LikelihoodFit(Fit):
         note = f"The best of {starts} starts; .optima lists the places where they ended."
         return f"Maximum likelihood fit: {self.model_name}", facts, [note] if starts > 1 else []
 
-    def scores(self) -> np.ndarray:
-        """(Internal) The derivative of each case's weighted log likelihood by each parameter."""
-        return self._model.weights[:, None] * self.solution.derivative(self._model.terms)
-
     def reading(self, prepare: Callable[[Any], Table]) -> Self:
         """(Internal) The same fit, which passes a user's new table through ``prepare`` first."""
         model = replace(self._model, prepare=prepare)
@@ -289,14 +293,14 @@ class LikelihoodFit(Fit):
         return [self._model.y] if self._model.response else list(self._model.columns.values())
 
     def refit_quietly(self, data: Any) -> Self:
-        return replace(self, solution=self.solution.again(self._model.on(data)))
+        return replace(self, solution=self.solution.again(self._model.with_data(data)))
 
     def without_case(self, position: int) -> Self:
         return replace(self, solution=self.solution.again(self._model.without(position)))
 
     @np.errstate(all="ignore")
     def llf_at(self, other: Self) -> float:
-        return -self._model.cost(other.solution.best.point)
+        return -self._model.cost(other.solution.point)
 
     def extra_df(self, bigger: Self) -> int:
         # Whether one function is a special case of another is for their author to know.
@@ -316,21 +320,8 @@ class LikelihoodFit(Fit):
     def _model(self) -> Model:
         return self.solution.model
 
-    @property
-    def _point(self) -> np.ndarray:
-        return self.solution.best.point
-
-    @cached_property
-    def _runaway_limits(self) -> dict[str, float]:
-        """The bound, finite or not, for which each runaway parameter is heading."""
-        each = self._model.parameters
-        runaway = self.solution.best.runaway
-        return {each.names[k]: each.upper[k] if way > 0 else each.lower[k] for k, way in runaway}
-
-    def _law(self, model: Model, method: str) -> Any:
-        """The fitted distribution of the response, for these cases or others."""
-        if method == "rvs" and model.weight:
-            raise DataError(
-                "A row that stands for many cases cannot be simulated. Repeat the rows."
-            )
-        return model.law(self._point, method)
+    def _law(self, method: str) -> Any:
+        """The fitted distribution of the response, which must have this method."""
+        if method == "rvs" and self._model.weight:
+            raise DataError("A row that stands for many cases has no one draw. Repeat the rows.")
+        return self._model.law(self.solution.point, method)

@@ -1,11 +1,11 @@
-"""A user's log likelihood, joined to its data and its parameters."""
+"""A user's function, joined by its argument names to columns of data and to parameters."""
 
 from __future__ import annotations
 
 import contextlib
+import inspect
 import itertools
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -13,10 +13,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from astercourse.errors import DataError, listing
-from astercourse.frames import Table, finite_numbers, require
+from astercourse.errors import DataError, listing, suggest
+from astercourse.frames import Table, finite_numbers, read_columns, require
 from astercourse.inference import central_differences
-from astercourse.inference.custom.arguments import Call, as_floats, read_cases
 from astercourse.inference.custom.objective import Objective, scales
 from astercourse.inference.custom.parameters import Parameters
 
@@ -29,8 +28,44 @@ CHECK_TOLERANCE = 1e-3  # as a share of the largest derivative
 CHECK_ROUNDING = 1e-8  # as a share of the largest term
 
 
-class Prepared(dict):
-    """Columns as a model's function takes them, which need no more preparing."""
+@dataclass(frozen=True, eq=False)
+class Call:
+    """A function, and which of its arguments are columns and which parameters."""
+
+    function: Callable[..., Any]
+    columns: tuple[str, ...]
+    parameters: dict[str, int]  # each one's position in theta
+    fixed: dict[str, float]
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], data: Table, parameters: Parameters) -> Call:
+        """Match a function's arguments to the data's columns and to the parameters' names."""
+        arguments = inspect.signature(function).parameters.values()
+        named = {a.name: a for a in arguments if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)}
+        names = [*parameters.names, *parameters.fixed]
+        columns = tuple(name for name in named if name in data and name not in names)
+        for name, argument in named.items():
+            has_default = argument.default is not argument.empty
+            if name in columns and has_default:
+                raise DataError(
+                    f"The function's argument {name!r} has a value of its own and is also a column."
+                    f" Pass fixed={{{name!r}: ...}} to use a value, or remove it to use the column."
+                )
+            if not (name in names or name in columns or has_default):
+                raise DataError(
+                    f"The function's argument {name!r} is neither a column of the data nor a "
+                    f"parameter in start. {suggest(name, [*data, *names])}"
+                )
+        taken = names if any(a.kind is a.VAR_KEYWORD for a in arguments) else named
+        positions = {name: k for k, name in enumerate(parameters.names) if name in taken}
+        fixed = {name: value for name, value in parameters.fixed.items() if name in taken}
+        return cls(function, columns, positions, fixed)
+
+    def __call__(self, columns: Mapping[str, np.ndarray], theta: np.ndarray) -> Any:
+        arguments: dict[str, Any] = {name: columns[name] for name in self.columns}
+        for name, k in self.parameters.items():
+            arguments[name] = theta[k]
+        return self.function(**arguments, **self.fixed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +124,12 @@ class Model:
         whole = [name for name, column in self.columns.items() if column.dtype.kind == "i"]
         for count in (0, 1, 2, len(whole)):
             for indices in itertools.combinations(whole, count):
-                columns = as_floats(self.columns, indices)
+                columns = _as_floats(self.columns, indices)
                 with contextlib.suppress(IndexError, TypeError, ValueError):
                     for call in filter(None, [self.function, self.derivative, self.distribution]):
                         call(columns, self.parameters.natural(u))
                     return replace(self, columns=columns, indices=indices)
-        return replace(self, columns=as_floats(self.columns, ()))  # its own error will show
+        return replace(self, columns=_as_floats(self.columns, ()))  # its own error will show
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -110,16 +145,18 @@ class Model:
         """The response."""
         return self.columns[str(self.response)]
 
-    def on(self, data: Any, unneeded: Sequence[str | None] = ()) -> Self:
+    def on(self, data: Table, names: Sequence[str]) -> Self:
+        """The same model for these columns of another table."""
+        if UNNAMED_WEIGHTS in names:
+            raise DataError("Other cases need weights: fit with weights= the name of a column.")
+        data = self.prepare(data) if self.prepare else data
+        columns, cases = read_cases(data, names or list(data)[:1])
+        return replace(self, columns=_as_floats(columns, self.indices), cases=cases)
+
+    def with_data(self, data: Any) -> Self:
         """The same model for another table, or for new values of the response alone."""
-        if isinstance(data, pd.DataFrame | Mapping) or self.response is None or unneeded:
-            if self.prepare and not isinstance(data, Prepared):
-                data = self.prepare(data)
-            names = [name for name in self.columns if name not in unneeded]
-            if UNNAMED_WEIGHTS in names:
-                raise DataError("Other cases need weights: fit with weights= the name of a column.")
-            columns, cases = read_cases(data, names or list(data)[:1])
-            return replace(self, columns=as_floats(columns, self.indices), cases=cases)
+        if isinstance(data, pd.DataFrame | Mapping) or self.response is None:
+            return self.on(data, list(self.columns))
         new, cases = read_cases({self.response: data}, [self.response])
         same_cases = cases.equals(self.cases) or not isinstance(data, pd.Series)
         if np.shape(data) != self.y.shape or not same_cases:
@@ -127,7 +164,7 @@ class Model:
                 f"Expected a value of {self.response!r} for each of the fit's {len(self.cases)} "
                 "cases, in their order. For other cases pass the whole table."
             )
-        return replace(self, columns=self.columns | as_floats(new, self.indices))
+        return replace(self, columns=self.columns | _as_floats(new, self.indices))
 
     def without(self, position: int) -> Self:
         """The same model with one case left out."""
@@ -160,27 +197,22 @@ class Model:
     def jacobian(self, u: np.ndarray) -> np.ndarray:
         """The user's derivatives of ``terms``, carried to the working scale."""
         assert self.derivative is not None
-        theta = self.parameters.natural(u)
         names = self.parameters.names
-        by_name = self.derivative(self.columns, theta)
+        by_name = self.derivative(self.columns, self.parameters.natural(u))
         if not isinstance(by_name, Mapping) or by_name.keys() - self.parameters.fixed != {*names}:
             raise DataError(f"The derivative must return a dict with the keys {listing(names)}.")
         matrix = np.empty((len(self.cases), len(u)))
         for k, name in enumerate(names):
             matrix[:, k] = by_name[name]
-        return matrix * self.parameters.slope(theta)
-
-    def total(self, terms: np.ndarray) -> float:
-        """The log likelihood, from its terms."""
-        return terms @ self.weights
+        return matrix * self.parameters.slope(u)
 
     def cost(self, u: np.ndarray) -> float:
         """The negative log likelihood; infinite outside the function's domain."""
         try:
-            value = -self.total(self.terms(u))
+            value = -(self.terms(u) @ self.weights)
         except (ValueError, ArithmeticError):
             return np.inf
-        return value if math.isfinite(value) else np.inf
+        return value if abs(value) < np.inf else np.inf
 
     def objective(self) -> Objective:
         """What the search minimises."""
@@ -250,3 +282,19 @@ class Model:
             numeric = central_differences(self.terms, u, np.diag(scale), step)
             right |= np.abs(exact - numeric).max(axis=0) <= allowed
         return np.array(self.parameters.names)[~right].tolist()
+
+
+def read_cases(data: Table, names: Iterable[str]) -> tuple[dict[str, np.ndarray], pd.Index]:
+    """``read_columns``, for which a masked value is a missing one."""
+    if isinstance(data, Mapping):
+        masked = {name: column for name, column in data.items() if np.ma.is_masked(column)}
+        data = {**data, **{name: np.where(c.mask, None, c) for name, c in masked.items()}}
+    return read_columns(data, names)
+
+
+def _as_floats(columns: dict[str, np.ndarray], keep: Iterable[str]) -> dict[str, np.ndarray]:
+    """The columns with floats for integers, whose powers overflow, except for those to ``keep``."""
+    floats = {name: c.astype(float) for name, c in columns.items() if c.dtype.kind == "i"}
+    for column in floats.values():
+        column.flags.writeable = False  # a user's function must not change the data
+    return columns | floats | {name: columns[name] for name in keep if name in columns}

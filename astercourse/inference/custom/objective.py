@@ -51,10 +51,9 @@ class Objective:
     def holding(self, k: int, value: float) -> Objective:
         """The objective of the other coordinates, when coordinate ``k`` is fixed."""
         free = np.arange(len(self.logged)) != k
-        held = np.array([value])
 
         def restricted(f: Callable) -> Callable:
-            return lambda rest: f(np.concatenate([rest[:k], held, rest[k:]]))
+            return lambda rest: f(np.concatenate([rest[:k], [value], rest[k:]]))
 
         exact = self.derivative
         derivative = restricted(lambda u: exact(u)[..., free]) if exact else None
@@ -87,16 +86,20 @@ class Quadratic:
 
 
 def approximate(
-    objective: Objective, u: np.ndarray, cost: float, like: Quadratic | None, last: bool
+    objective: Objective,
+    u: np.ndarray,
+    cost: float,
+    like: Quadratic | None = None,
+    last: bool = False,
 ) -> Quadratic:
     """Split the space around ``u`` into curved directions and flat ones, by the Hessian.
 
     The directions of a similar approximation, ``like``, often serve. At the ``last`` point of a
     search, a curvature too weak to make the minimum sure counts as none.
     """
-    borrowed = like is not None and not like.flat_directions.size
-    scale = like.scale if like and borrowed else scales(objective, u, like.scale if like else None)
-    basis = like.covariance_factor if like and borrowed else np.diag(scale)
+    borrowed = like if like and not like.flat_directions.size else None
+    scale = borrowed.scale if borrowed else scales(objective, u)
+    basis = borrowed.covariance_factor if borrowed else np.diag(scale)
     at_longest = objective.logged & (scale == 1) & (not borrowed)
 
     # A long valley's curvature is lost beside its walls'. Turn to face along it, and look again.
@@ -119,8 +122,9 @@ def approximate(
         if is_round:
             break
         basis = np.hstack([directions, flat])
-        longest = LONGEST / np.linalg.norm(basis / scale[:, None], axis=0)
-        longest = np.minimum(longest, 1 / np.abs(basis[objective.logged]).max(axis=0, initial=TINY))
+        # No step may take a coordinate more than halfway to 0, where many a function has a pole.
+        room = np.where(abs(u) > scale, abs(u) / (2 * STEP), np.inf).clip(max=LONGEST * scale)
+        longest = 1 / abs(basis / np.where(objective.logged, 1, room)[:, None]).max(axis=0)
         lengths = _lengths(objective, u, basis, longest)
         at_longest = lengths == longest
         basis = basis * lengths
@@ -141,11 +145,9 @@ def approximate(
     return Quadratic(scale, factor, flat, newton_step, gain, sure[curved].all())
 
 
-def scales(objective: Objective, u: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray:
+def scales(objective: Objective, u: np.ndarray) -> np.ndarray:
     """For each coordinate, the distance over which the cost's curvature is about 1."""
-    if guess is None:
-        guess = np.where(objective.logged | (u == 0), 1, np.abs(u))
-    guess = np.where(objective.logged, 1, guess)
+    guess = np.where(objective.logged | (u == 0), 1, np.abs(u))
     longest = np.where(objective.logged, 1, np.inf)  # a factor of e is far on a log scale
     return guess * _lengths(objective, u, np.diag(guess), longest)
 
@@ -218,13 +220,12 @@ def _differences(
         hessian = basis.T @ central_differences(exact, u, basis, step)
         return exact(u) @ basis, (hessian + hessian.T) / 2
     cost = objective.cost
-    centre = cost(u)
     moves = step * basis.T
     ahead = np.array([cost(u + move) for move in moves])
     behind = np.array([cost(u - move) for move in moves])
-    bends = np.diag(ahead + behind - 2 * centre)
+    bends = np.diag(ahead + behind - 2 * cost(u))
     for j, k in itertools.combinations(range(len(moves)), 2):
-        # Along two directions at once the curvature is H[j, j] + 2 H[j, k] + H[k, k].
-        both = cost(u + moves[j] + moves[k]) + cost(u - moves[j] - moves[k]) - 2 * centre
-        bends[j, k] = bends[k, j] = (both - bends[j, j] - bends[k, k]) / 2
+        together = cost(u + moves[j] + moves[k]) + cost(u - moves[j] - moves[k])
+        opposed = cost(u + moves[j] - moves[k]) + cost(u - moves[j] + moves[k])
+        bends[j, k] = bends[k, j] = (together - opposed) / 4
     return (ahead - behind) / (2 * step), bends / step**2

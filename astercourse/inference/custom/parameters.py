@@ -65,8 +65,9 @@ class Parameters:
         logs = np.log(np.where(np.isfinite(gaps), gaps, 1))
         return np.where(self.bounded, logs[0] - logs[1], theta)
 
-    def slope(self, theta: np.ndarray) -> np.ndarray:
+    def slope(self, u: np.ndarray) -> np.ndarray:
         """The derivative of each parameter with respect to its working value."""
+        theta = self.natural(u)
         steepness = 1 / (theta - self.lower) + 1 / (self.upper - theta)
         return 1 / np.where(self.bounded, steepness, 1)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from astercourse.errors import DataError, FitWarning, listing, warn
-from astercourse.inference.custom.objective import scales
+from astercourse.inference.custom.objective import approximate, scales
 from astercourse.inference.custom.search import REAL_CHANGE, Minimum, descend, minimise
 from astercourse.inference.custom.solution import Solution
 
@@ -12,7 +12,7 @@ ENOUGH = 1e-5  # a last Newton step that gains less than this leaves about its s
 LEVEL = 1e-3  # a profile has levelled off when it changes by this share of its gap to the cutoff
 LEAST_STEPS = 6  # before which a profile may only seem level
 LARGEST_STATISTIC = 1e6  # stands in for infinity, which a root finder cannot use
-END_TOLERANCE = 1e-8  # of an interval's end, as a share of the last step
+END_TOLERANCE = 1e-7  # of an interval's end, as a share of the last step
 GROWTH = 0.5  # each step adds this share to the distance: slow enough to stay in the valley ...
 MOST_STEPS = 60  # ... and yet these reach ten billion standard errors
 LONGEST_LOG_STEP = 2.0  # lest a step leap from a slope into pure rounding
@@ -21,6 +21,7 @@ LONGEST_LOG_STEP = 2.0  # lest a step leap from a slope into pure rounding
 class Profile:
     """One parameter's profile. It follows a valley outward, and checks others before it answers."""
 
+    @np.errstate(all="ignore")
     def __init__(self, solution: Solution, name: str) -> None:
         self.parameters = solution.model.parameters
         self.name = name
@@ -32,7 +33,8 @@ class Profile:
         self.start = np.delete(solution.start, self.k)  # of the other parameters
         ends = [np.delete(group[0].point, self.k) for group in solution.grouped_minima()]
         self.valleys = [self.start, *ends[1:]]
-        self.solved = {self.centre: Minimum(ends[0], self.best.cost, converged=True)}
+        shape = approximate(self.objective.holding(self.k, self.centre), ends[0], self.best.cost)
+        self.solved = {self.centre: Minimum(ends[0], self.best.cost, True, shape)}
 
     def natural(self, u: float) -> float:
         """The parameter at a working value."""

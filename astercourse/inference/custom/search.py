@@ -1,7 +1,6 @@
 """Finding a minimum, and finding out what kind of point the search stopped at."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from astercourse.inference.custom.objective import Objective, Quadratic, approxi
 
 # These are in units of log likelihood, where 2 matters to a test. None needs to be exact.
 NO_GAIN = 1e-12  # what a Newton step of about a millionth of a standard error would gain
-NEWTON_GAIN = 0.5  # with less than this to gain, the quadratic approximation is worth a try
+NEWTON_GAIN = 5.0  # with less than this to gain, the quadratic approximation is worth a try
 CONVERGED_GAIN = 1e-5  # a search that stalls with less to gain is within 0.005 standard errors
 REAL_CHANGE = 1e-4  # a change in cost that is too large to be the search's own error
 RUNAWAY_CHANGE = 1e-3  # the same far out, where there is more rounding
@@ -20,7 +19,8 @@ NOISE_PER_COST = 1e-14  # ... and what a large one adds
 MOST_ROUNDS = 40  # a sound problem takes a handful
 MOST_STALLS = 3  # rounds in a row without progress
 INVOLVED = 1e-3  # in scaled units, the least part that a coordinate can play in a direction
-STRIDE = 2  # a runaway's move: this much is added on a log scale, and it is a factor otherwise
+STRIDE = 2.0  # the log of the factor by which each move takes a runaway further
+SLOPE_TOLERANCE = 1e-3  # in scaled units; from there Newton's method is quicker than BFGS
 GRADIENT_STEP = 1e-3  # in scaled units; SciPy needs only a rough gradient
 SQUARES_TOLERANCE = 1e-10  # tighter than SciPy's default, which can stop early in a long valley
 
@@ -31,8 +31,8 @@ class Minimum:
 
     point: np.ndarray
     cost: float
-    converged: bool
-    shape: Quadratic | None = None  # None if there was nothing to vary, or the search failed
+    converged: bool = False
+    shape: Quadratic | None = None  # None where the search failed
     runaway: tuple[tuple[int, float], ...] = ()  # coordinates, and the infinity each heads for
 
     @property
@@ -45,9 +45,7 @@ class Minimum:
     @property
     def regular(self) -> bool:
         """Whether this is an isolated minimum, with curvature in every direction."""
-        if self.shape is None:
-            return self.converged and not len(self.point)
-        return not self.shape.flat_directions.size
+        return self.shape is not None and not self.shape.flat_directions.size
 
 
 @np.errstate(all="ignore")
@@ -63,9 +61,8 @@ def minimise(
     ``ordinary`` is a point with ordinary values. ``like`` is the shape of a similar objective at a
     minimum near ``u``, which saves work.
     """
-    cost = objective.cost(u)
-    if not (len(u) and np.isfinite(cost)):
-        return Minimum(u, cost, converged=not len(u))
+    if not np.isfinite(objective.cost(u)):
+        return Minimum(u, np.inf)
     local = like
     far = like is None
     stalls = 0
@@ -93,11 +90,12 @@ def minimise(
         cost = objective.cost(u)
         lower = min(_flat_trials(u, local, ordinary), key=objective.cost, default=None)
         if lower is None or objective.cost(lower) > cost - REAL_CHANGE:
-            converged = bool(local.gain < CONVERGED_GAIN)
-            return Minimum(u, cost, converged, local if converged else None)
+            return (
+                Minimum(u, cost, True, local) if local.gain < CONVERGED_GAIN else Minimum(u, cost)
+            )
         u = lower
         far = True
-    return Minimum(u, objective.cost(u), converged=False)
+    return Minimum(u, objective.cost(u))
 
 
 @np.errstate(all="ignore")
@@ -130,7 +128,9 @@ def descend(objective: Objective, u: np.ndarray, like: Quadratic | None = None) 
             ftol=SQUARES_TOLERANCE,
         )
     else:
-        result = optimize.minimize(lambda z: objective.cost(u + basis @ z), origin, jac=derivative)
+        result = optimize.minimize(
+            lambda z: objective.cost(u + basis @ z), origin, jac=derivative, tol=SLOPE_TOLERANCE
+        )
     return min(u + basis @ result.x, u, key=objective.cost)
 
 
@@ -147,47 +147,53 @@ def _flat_trials(u: np.ndarray, local: Quadratic, ordinary: np.ndarray) -> list[
 
 @np.errstate(all="ignore")
 def follow_runaways(objective: Objective, minimum: Minimum, ordinary: np.ndarray) -> Minimum:
-    """Find the coordinates that head for infinity, and follow them to the limiting cost.
+    """Find the coordinates that head for infinity, by walking out along each one's profile.
 
-    With the others refitted, the cost of such a coordinate is higher at ordinary values, as that
-    of a ridge is not, and levels off further out, as that of an unbounded likelihood does not.
+    A runaway's cost falls and levels off. That of a ridge is level from the start, and that of an
+    unbounded likelihood never levels off. If it falls and rises, the search overshot a minimum.
     """
     if minimum.regular or not np.isfinite(minimum.cost):
         return minimum
     for k in np.flatnonzero(minimum.undetermined).tolist():
-        u = minimum.point
-        side = np.sign(u[k] - ordinary[k])
+        stop = minimum.point[k]
         if objective.logged[k]:
-            has_gone_far = abs(u[k] - ordinary[k]) > STRIDE
+            side = np.sign(stop - ordinary[k])
+            values = ordinary[k] + side * STRIDE * np.arange(MOST_ROUNDS)
         else:
-            has_gone_far = abs(u[k]) > STRIDE * abs(ordinary[k])
-        # Just beside the start, since a start of 0 may switch other parameters off.
-        home = ordinary[k] + side * min(scales(objective, ordinary)[k], abs(u[k] - ordinary[k])) / 4
+            side = np.sign(stop)
+            size = abs(ordinary[k]) or scales(objective, ordinary)[k]
+            values = side * size * np.exp(STRIDE * np.arange(MOST_ROUNDS))
         level = minimum.cost + RUNAWAY_CHANGE
-        if not has_gone_far or _held(objective, k, home, [ordinary, u]).cost < level:
+        if side * (stop - values[0]) <= 0:
             continue
-        reached = minimum
+        here = _held(objective, k, values[0], ordinary)
+        if here.cost < level:
+            continue
         gain = np.inf
-        for _ in range(MOST_ROUNDS):
-            value = reached.point[k]
-            value = value + side * STRIDE if objective.logged[k] else value * STRIDE
-            further = _held(objective, k, value, [reached.point])
+        for value in values[1:]:
+            further = _held(objective, k, value, here.point)
             previous_gain = gain
-            gain = reached.cost - further.cost
-            if not RUNAWAY_GAIN < gain < previous_gain:
+            gain = here.cost - further.cost
+            has_arrived = here.cost < level or side * (here.point[k] - stop) > 0
+            is_rounding = previous_gain < min(gain, RUNAWAY_CHANGE)  # gains should shrink
+            if has_arrived and (is_rounding or not gain > RUNAWAY_GAIN):
                 break
-            reached = further
-        if min(abs(gain), previous_gain) < RUNAWAY_CHANGE:
-            runaway = (*minimum.runaway, (k, side * np.inf))
-            minimum = replace(reached, converged=True, shape=minimum.shape, runaway=runaway)
-        elif gain > 0 or np.isinf(gain):
-            return Minimum(minimum.point, minimum.cost, converged=False)
+            here = further
+        else:
+            return Minimum(minimum.point, minimum.cost)
+        if here.cost > level or min(abs(gain), abs(previous_gain)) > REAL_CHANGE:
+            if here.cost < minimum.cost - REAL_CHANGE:
+                again = minimise(objective, here.point, ordinary)
+                return follow_runaways(objective, again, ordinary)
+            continue
+        best = min(here, minimum, key=lambda each: each.cost)
+        runaway = (*minimum.runaway, (k, side * np.inf))
+        minimum = Minimum(best.point, best.cost, True, minimum.shape, runaway)
     return minimum
 
 
-def _held(objective: Objective, k: int, value: float, starts: Sequence[np.ndarray]) -> Minimum:
+def _held(objective: Objective, k: int, value: float, start: np.ndarray) -> Minimum:
     """The lowest point found with coordinate ``k`` held at a value."""
-    others = [np.delete(start, k) for start in starts]
-    minima = [minimise(objective.holding(k, value), rest, rest) for rest in others]
-    best = min(minima, key=lambda minimum: minimum.cost)
-    return Minimum(np.insert(best.point, k, value), best.cost, best.converged)
+    held = objective.holding(k, value)
+    rest = minimise(held, np.delete(start, k), np.delete(start, k))
+    return Minimum(np.insert(rest.point, k, value), rest.cost)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -28,16 +27,23 @@ class Solution:
     best: Minimum
     start: np.ndarray
 
-    @cached_property
-    def theta(self) -> np.ndarray:
-        """The best parameters, on the natural scale."""
-        return self.model.parameters.natural(self.best.point)
+    @property
+    def point(self) -> np.ndarray:
+        """The best parameters, on the working scale."""
+        return self.best.point
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The bound, finite or not, for which each runaway parameter is heading."""
+        each = self.model.parameters
+        runaway = self.best.runaway
+        return {each.names[k]: each.upper[k] if way > 0 else each.lower[k] for k, way in runaway}
 
     @property
     def factor(self) -> np.ndarray:
         """A factor of the inverse Hessian on the working scale, with a column for each rank."""
         shape = self.best.shape
-        return shape.covariance_factor if shape else np.zeros((len(self.theta), 0))
+        return shape.covariance_factor if shape else np.zeros((len(self.point), 0))
 
     @np.errstate(all="ignore")
     def estimate(self, working_factor: np.ndarray, df: float = np.inf) -> Estimate:
@@ -45,11 +51,12 @@ class Solution:
         parameters = self.model.parameters
         names = pd.Index(parameters.names)
         no_se = self.best.undetermined[:, None]
-        factor = parameters.slope(self.theta)[:, None] * working_factor  # the delta method
+        factor = parameters.slope(self.point)[:, None] * working_factor  # the delta method
         factor = np.where(no_se, 0, factor)
         factor = np.pad(factor, [(0, 0), (0, len(names) - factor.shape[1])])  # to a square
         jacobian = np.where(no_se, np.nan, np.eye(len(names)))
-        return Estimate.from_parts(self.theta, names, jacobian, FittedParameters(names, factor, df))
+        theta = parameters.natural(self.point)
+        return Estimate.from_parts(theta, names, jacobian, FittedParameters(names, factor, df))
 
     @np.errstate(all="ignore")
     def derivative(self, f: Function) -> np.ndarray:
@@ -57,14 +64,14 @@ class Solution:
         u = self.best.point
         basis = self.factor if self.best.regular else np.diag(scales(self.model.objective(), u))
         slopes = central_differences(f, u, basis, JACOBIAN_STEP).reshape(len(f(u)), len(u))
-        return slopes @ np.linalg.inv(basis) / self.model.parameters.slope(self.theta)
+        return slopes @ np.linalg.inv(basis) / self.model.parameters.slope(self.point)
 
     def varies_on_ridge(self, derivative: np.ndarray) -> np.ndarray:
         """Which rows of a Jacobian are of values that differ between equally good fits."""
         shape = self.best.shape
         if shape is None or self.best.runaway:
             return np.zeros(len(derivative), bool)
-        scaled = derivative * self.model.parameters.slope(self.theta) * shape.scale
+        scaled = derivative * self.model.parameters.slope(self.point) * shape.scale
         along_ridge = np.linalg.norm(scaled @ shape.flat_axes, axis=1)
         return along_ridge > INVOLVED * np.linalg.norm(scaled, axis=1)
 

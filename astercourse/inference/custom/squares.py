@@ -14,8 +14,7 @@ from scipy import special
 from astercourse.errors import DataError, FitWarning, warn
 from astercourse.frames import Table
 from astercourse.inference import Estimate
-from astercourse.inference.custom.arguments import explains_usage
-from astercourse.inference.custom.likelihood import LikelihoodFit
+from astercourse.inference.custom.likelihood import LikelihoodFit, explains_usage
 from astercourse.inference.custom.model import Model
 from astercourse.inference.custom.objective import TINY, Objective
 from astercourse.inference.custom.parameters import Bounds, Fixed, Starts, read_starts
@@ -112,9 +111,10 @@ class _Squares(Model):
         """The errors' variance that maximises the likelihood."""
         return residuals @ residuals / len(residuals) + self.rounding
 
-    def total(self, terms: np.ndarray) -> float:
-        variance = self.variance(np.sqrt(self.weights) * (terms - self.y))
-        return -np.sum(np.log(2 * np.pi * variance / self.weights) + 1) / 2
+    def cost(self, u: np.ndarray) -> float:
+        variance = self.variance(self.residuals(u))
+        cost = np.sum(np.log(2 * np.pi * variance / self.weights) + 1) / 2
+        return cost if cost < np.inf else np.inf
 
     def objective(self) -> Objective:
         if len(self.cases) <= len(self.parameters.names):
@@ -151,7 +151,7 @@ class LeastSquaresFit(LikelihoodFit):
     @property
     def sse(self) -> float:
         """The sum of squared residuals."""
-        return self._squares.sse(self.solution.best.point)
+        return self._squares.sse(self.solution.point)
 
     @property
     def sigma(self) -> float:
@@ -162,7 +162,7 @@ class LeastSquaresFit(LikelihoodFit):
     @property
     def n_params(self) -> int:
         """The number of parameters, with ``sigma`` among them."""
-        return len(self.solution.theta) + 1
+        return len(self.solution.point) + 1
 
     @cached_property
     @np.errstate(all="ignore")
@@ -174,9 +174,7 @@ class LeastSquaresFit(LikelihoodFit):
         # Derivatives along these directions, unlike those along the axes, are well conditioned.
         factor = self.solution.factor
         if factor.size:
-            slopes = self._squares.objective().slopes(
-                self.solution.best.point, factor, JACOBIAN_STEP
-            )
+            slopes = self._squares.objective().slopes(self.solution.point, factor, JACOBIAN_STEP)
             # If slopes = Q R, the inverse of its cross product has the factor inverse(R).
             triangle = np.linalg.qr(slopes, mode="r")
             factor = np.sqrt(self.sse / self._df) * factor @ np.linalg.inv(triangle)
@@ -206,10 +204,6 @@ class LeastSquaresFit(LikelihoodFit):
         # The statistic is n log(SSE / least SSE), and the F test keeps this rise in the SSE.
         return len(self.cases) * np.log1p(special.stdtrit(self._df, alpha / 2) ** 2 / self._df)
 
-    def scores(self) -> np.ndarray:
-        errors = self.residuals().to_numpy()
-        return errors[:, None] / self._variance * super().scores()
-
     def extra_df(self, bigger: Self) -> int:
         if self._use_t != bigger._use_t:
             raise DataError("Fit both models with use_t=True, or neither.")
@@ -217,7 +211,7 @@ class LeastSquaresFit(LikelihoodFit):
 
     def llf_at(self, other: Self) -> float:
         constants = np.log(2 * np.pi * other._variance / self._squares.weights).sum()
-        return -(constants + self._squares.sse(other.solution.best.point) / other._variance) / 2
+        return -(constants + self._squares.sse(other.solution.point) / other._variance) / 2
 
     def summary_parts(self) -> tuple[str, dict[str, object], list[str]]:
         _, facts, notes = super().summary_parts()
@@ -240,8 +234,7 @@ class LeastSquaresFit(LikelihoodFit):
     def _variance(self) -> float:
         return self.sse / len(self.cases) + self._squares.rounding
 
-    def _law(self, model: Model, method: str) -> Any:
+    def _law(self, method: str) -> Any:
         from scipy import stats
 
-        means = model.means(self.solution.best.point)
-        return stats.norm(means, self.sigma / np.sqrt(model.weights))
+        return stats.norm(self.fittedvalues.to_numpy(), self.sigma / np.sqrt(self._squares.weights))
