@@ -102,6 +102,7 @@ class Dispersal:
             log_n = np.log(self.sources)
         # The underscores keep these apart from covariates' names, which are arguments too.
         self._data = {"_d": self.distance, "_log_n": log_n, "_x": self.covariates.to_numpy(float)}
+        self._table = self._data | {"log_abundance": self.response}
 
     def mean(self, /, **params: float) -> pd.Series:
         """Each case's expected log abundance, given ``k``, ``mu_d``, ``sigma_d`` and slopes."""
@@ -115,17 +116,14 @@ class Dispersal:
         """
         return least_squares(
             self._mean,
-            self._table(),
+            self._table,
             response="log_abundance",
             start=self._starts() if start is None else start,
             positive="sigma_d",
             fixed=fixed,
             jacobian=self._jacobian,
             name="Gaussian dispersal kernel",
-        ).reading(lambda survey: Dispersal(survey, **self._options)._table())
-
-    def _table(self) -> dict[str, Any]:
-        return self._data | {"log_abundance": self.response}
+        ).reading(lambda survey, _: Dispersal(survey, **self._options)._table)
 
     def _starts(self) -> list[dict[str, float]]:
         """A grid of kernels, each with its best intercept and slopes."""

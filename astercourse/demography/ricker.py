@@ -21,6 +21,7 @@ from astercourse.inference.custom import (
 NOISES = ("environmental", "demographic", "poisson")
 
 POISSON_SIZE = 1e12  # beyond this, size / (size + mean) is too near 1 for SciPy's nbinom
+HUGE = 1e30  # a size at which the likelihood is the Poisson's to the last digit
 STIRLING_SERIES = 200  # from here up, two terms of the series are better than a subtraction
 
 
@@ -49,21 +50,9 @@ class Ricker:
         check_choice("noise", noise, NOISES)
         self.noise = noise
         self._names = (before, after)
-        self._data = self._read(data, needed=[before, after])
+        self._data = _counts(data, before, after)
         if np.ptp(self._data["Nt"]) == 0:
             raise DataError(f"{before!r} needs two different values to tell R from alpha.")
-
-    def _read(self, data: Table, needed: Sequence[str] = ()) -> pd.DataFrame:
-        """The counts under the formula's names. A table to predict for has no later ones."""
-        before, after = self._names if needed or self._names[0] in data else ("Nt", "Ntp1")
-        columns, cases = read_cases(data, needed or [before, *{after} & set(data)])
-        n = finite_numbers(columns[before], before, cases)
-        require(n > 0, cases, f"{before!r} must be above 0: an empty population shows no growth.")
-        if after not in columns:
-            return pd.DataFrame({"Nt": n}, cases)
-        y = finite_numbers(columns[after], after, cases)
-        require((y >= 0) & (y % 1 == 0), cases, f"{after!r} must hold counts: 0, 1, 2 and so on.")
-        return pd.DataFrame({"Nt": n, "Ntp1": y}, cases)
 
     @staticmethod
     def mean(Nt: ArrayLike, R: float, alpha: float) -> Any:
@@ -79,7 +68,7 @@ class Ricker:
         return stats.poisson(mu) if dp > POISSON_SIZE else stats.nbinom(size, size / (size + mu))
 
     def fit(self, *, start: Starts | None = None, fixed: Fixed = None) -> LikelihoodFit:
-        """Estimate ``R``, ``alpha`` and ``dp``. ``fixed={"alpha": 0}`` has no density dependence."""
+        """Estimate ``R``, ``alpha`` and ``dp``. ``fixed={"alpha": 0}`` is density independence."""
         n = self._data["Nt"]
         y = self._data["Ntp1"]
         # Start with a curve that peaks at a typical density, and a typical size of 1.
@@ -87,7 +76,7 @@ class Ricker:
         if self.noise != "poisson":
             guess["dp"] = 1 / np.median(self._size(n, 1.0))
         return maximum_likelihood(
-            self._poisson if self.noise == "poisson" else self._negative_binomial,
+            self._log_likelihood,
             self._data,
             response="Ntp1",
             start=guess if start is None else start,
@@ -97,17 +86,17 @@ class Ricker:
             name=f"Ricker, {self.noise} noise",
         ).reading(self._read)
 
+    def _read(self, data: Table, needed: Sequence[str]) -> pd.DataFrame:
+        """A new table, with the user's names for its columns or else the formula's."""
+        is_renamed = self._names[0] not in data and "Nt" in data
+        before, after = ("Nt", "Ntp1") if is_renamed else self._names
+        return _counts(data, before, after if "Ntp1" in needed else None)
+
     def _size(self, Nt: ArrayLike, dp: float) -> Any:
         return np.multiply(dp, Nt) if self.noise == "demographic" else dp
 
-    def _poisson(self, Nt: np.ndarray, Ntp1: np.ndarray, R: float, alpha: float) -> np.ndarray:
-        log_mean = np.log(R * Nt) - alpha * Nt
-        return Ntp1 * log_mean - np.exp(log_mean) - special.gammaln(Ntp1 + 1)
-
-    def _negative_binomial(
-        self, Nt: np.ndarray, Ntp1: np.ndarray, R: float, alpha: float, dp: float
-    ) -> np.ndarray:
-        """Written with Stirling's formula, so that it tends smoothly to the Poisson's."""
+    def _log_likelihood(self, Nt: Any, Ntp1: Any, R: float, alpha: float, dp: float = HUGE) -> Any:
+        """The negative binomial's, by Stirling's formula, so that it tends to the Poisson's."""
         log_mean = np.log(R * Nt) - alpha * Nt
         k = self._size(Nt, dp)
         y = Ntp1
@@ -115,6 +104,18 @@ class Ricker:
         gammas = (y + k - 0.5) * np.log1p(y / k) - y + _stirling(y + k) - _stirling(k)
         exponent = (y + k) * np.log1p(np.exp(log_mean) / k)  # tends to the mean
         return y * log_mean - special.gammaln(y + 1) + gammas - exponent
+
+
+def _counts(data: Table, before: str, after: str | None) -> pd.DataFrame:
+    """The counts, under the formula's names. A prediction needs none ``after``."""
+    columns, cases = read_cases(data, [before] if after is None else [before, after])
+    n = finite_numbers(columns[before], before, cases)
+    require(n > 0, cases, f"{before!r} must be above 0: an empty population shows no growth.")
+    if after is None:
+        return pd.DataFrame({"Nt": n}, cases)
+    y = finite_numbers(columns[after], after, cases)
+    require((y >= 0) & (y % 1 == 0), cases, f"{after!r} must hold counts: 0, 1, 2 and so on.")
+    return pd.DataFrame({"Nt": n, "Ntp1": y}, cases)
 
 
 def _stirling(x: Any) -> np.ndarray:

@@ -58,6 +58,7 @@ def test_mussels_match_r():
     assert_allclose(fit.bse, pd.Series(best["se_observed_information"]), rtol=1e-3)
     assert_allclose(fit.gauss_newton.se, pd.Series(best["se_gauss_newton"]), rtol=1e-3)
     assert_allclose(fit.profile_interval("mu_d"), best["mu_d_profile_95"], rtol=1e-3)
+    assert_allclose(fit.profile("mu_d", [0.002]), 10.47, atol=0.005)  # in another valley
     assert np.isclose(fit.optima["sse"], R["a_local_minimum"]["sse"], rtol=1e-6).sum() == 1
     assert (fit.optima["sigma_d"] < 0.005).any()  # a minimum narrower than any gap between sites
 
@@ -131,3 +132,11 @@ def test_a_misspelt_parameter_is_refused(shore):
         model.mean(**TRUTH, wamth=1)
     with pytest.raises(ac.DataError, match="Expected k, mu_d"):
         model.fit(start=TRUTH | {"wamth": 1})
+
+
+def test_a_fit_with_a_fixed_shift_refits_and_predicts_another_survey(shore):
+    fit = ac.Dispersal(shore, **COLUMNS).fit(start=TRUTH, fixed={"mu_d": -0.8})
+    early = ac.Dispersal(shore[:75], **COLUMNS)
+    afresh = early.fit(start=TRUTH, fixed={"mu_d": -0.8})
+    assert_allclose(fit.refit(shore[:75]).params, afresh.params, rtol=1e-6)
+    assert_allclose(fit.predict(shore[:75]).value, early.mean(mu_d=-0.8, **fit.params))

@@ -5,6 +5,7 @@ import mpmath
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import sympy
 from numpy.testing import assert_allclose
 
@@ -38,10 +39,9 @@ def test_the_likelihood_agrees_with_sympy(noise, dp):
     k = theta[2] * n if noise == "demographic" else theta[2]
     model, point = ac.Ricker(JARS, noise=noise), [2.7, 0.004, dp]
     if noise == "poisson":
-        terms, theta, point = model._poisson, theta[:2], point[:2]
+        theta, point = theta[:2], point[:2]
         exact = y * sympy.log(mu) - mu
     else:
-        terms = model._negative_binomial
         exact = sympy.loggamma(y + k) - sympy.loggamma(k)
         exact += k * sympy.log(k / (k + mu)) + y * sympy.log(mu / (k + mu))
     exact -= sympy.loggamma(y + 1)
@@ -49,7 +49,7 @@ def test_the_likelihood_agrees_with_sympy(noise, dp):
     with mpmath.workdps(50):
         rows = [f(*map(mpmath.mpf, [*case, *point])) for case in zip(*JARS.values(), strict=True)]
     expected = np.array(rows, float)
-    assert_allclose(terms(*JARS.values(), *point), expected, rtol=1e-11)
+    assert_allclose(model._log_likelihood(*JARS.values(), *point), expected, rtol=1e-11)
     if dp < 1e3:
         assert_allclose(model.distribution(JARS["Nt"], *point).logpmf(JARS["Ntp1"]), expected)
 
@@ -95,3 +95,23 @@ def test_counts_with_no_extra_variance_reach_the_poisson_limit_and_can_leave_it(
 def test_bad_counts_are_named(change, message):
     with pytest.raises(ac.DataError, match=message):
         ac.Ricker(JARS | change)
+
+
+def test_density_dependence_can_be_absent_or_reversed_and_tested():
+    n = np.tile([5, 20, 80, 160], 5)
+    jars = pd.DataFrame({"a": n, "b": np.random.default_rng(1).poisson(2 * n * np.exp(0.001 * n))})
+    model = ac.Ricker(jars, before="a", after="b", noise="poisson")
+    fit, null = model.fit(), model.fit(fixed={"alpha": 0})
+    peer = sm.GLM(jars.b, np.c_[n**0, -n], sm.families.Poisson(), exposure=n).fit()
+    assert fit.params["alpha"] < 0
+    assert_allclose([np.log(fit.params["R"]), fit.params["alpha"]], peer.params, rtol=1e-6)
+    assert_allclose(null.params["R"], jars.b.sum() / n.sum())
+    assert_allclose(ac.anova(null, fit)["statistic"].iloc[1], peer.null_deviance - peer.deviance)
+
+    # New tables have the user's own column names.
+    assert_allclose(null.refit(jars[:8]).params["R"], jars.b[:8].sum() / n[:8].sum())
+    assert_allclose(null.predict({"a": [10]}).value, 10 * null.params["R"])
+    with pytest.raises(ac.DataError, match="'b' must hold counts"):
+        fit.refit(jars.assign(b=0.5))
+    with pytest.raises(ac.DataError, match="Only aster fits"):
+        ac.bootstrap(fit, newdata=jars)

@@ -336,3 +336,56 @@ def test_another_peak_is_mentioned_only_if_a_test_would_keep_it():
     assert_allclose(interval(CUTOFF / 2 + 0.1), stats.norm.interval(0.95), rtol=1e-6)
     with pytest.warns(ac.FitWarning, match="also allow a near 10"):
         interval(CUTOFF / 2 - 0.1)
+
+
+def test_a_weight_is_a_count_of_identical_cases(data):
+    times = np.arange(80) % 3 + 1
+    fit = ac.maximum_likelihood(counts, data, start=ZERO, response="count", weights=times)
+    peer = glm(data.loc[data.index.repeat(times)], "count", sm.families.Poisson())
+    assert_allclose(
+        [*fit.params, *fit.bse, fit.llf], [*peer.params, *peer.bse, peer.llf], rtol=1e-6
+    )
+    with pytest.raises(ac.DataError, match="Repeat the rows"):
+        fit.simulate()
+
+
+def test_fixed_parameters_give_the_profile_and_a_simple_null(data):
+    fit = poisson_fit(data)
+    held = ac.maximum_likelihood(
+        poisson, data, start={"a": 0}, fixed={"b": 0.3}, score=poisson_score
+    )
+    assert_allclose(held.params["a"], np.log(data["count"].sum() / np.exp(0.3 * data.x).sum()))
+    assert_allclose(ac.anova(held, fit)["statistic"].iloc[1], fit.profile("b", [0.3]))
+    null = ac.maximum_likelihood(poisson, data, start=ZERO, fixed={"a": 1, "b": 0.5})
+    assert_allclose(null.llf, counts(data.x, 1, 0.5).logpmf(data["count"]).sum())
+    assert ac.anova(null, fit)["df"].iloc[1] == 2 and "a=1, b=0.5" in repr(null)
+
+
+def test_predictions_agree_with_statsmodels(data):
+    peer = glm(data, "count", sm.families.Poisson()).get_prediction([[1, -1], [1, 3]])
+    ours = poisson_fit(data).predict(pd.DataFrame({"x": [-1, 3]}, ["low", "high"]))
+    assert_allclose([ours.value, ours.se], [peer.predicted_mean, peer.se_mean], rtol=1e-6)
+    assert ours.value.index.tolist() == ["low", "high"]
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        lambda n, mu: stats.poisson.pmf(n, mu),
+        lambda n, mu: stats.norm.pdf(n / 100, mu / 100, 0.02),
+        lambda n, mu: -stats.poisson.logpmf(n, mu),
+    ],
+)
+def test_a_density_or_a_negative_log_likelihood_is_questioned(wrong):
+    options = {"data": {"n": [3, 4, 5, 12]}, "start": {"mu": 3}, "positive": "mu"}
+    with pytest.warns(ac.FitWarning) as caught:
+        ac.maximum_likelihood(wrong, **options)
+    assert "density, or minus the log likelihood" in str(caught[0].message)
+    # Without its constants a log likelihood may be positive for every case.
+    assert not ac.maximum_likelihood(lambda n, mu: n * np.log(mu) - mu + 5, **options).problems
+
+
+def test_quantile_residuals_are_finite_far_into_the_tails():
+    data = {"y": [-60.0, 0, 60]}
+    fit = ac.maximum_likelihood(lambda m: stats.norm(m), data, response="y", start={"m": 1})
+    assert_allclose(fit.residuals("quantile"), data["y"], atol=1e-3)

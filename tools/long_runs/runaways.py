@@ -47,7 +47,7 @@ def uptake(rng: np.random.Generator, positive: Sequence[str] = ("top", "half")) 
         start={"top": 30, "half": 10},
         positive=positive,
     )
-    # Without limits the curves with a negative half, which bend up, lie across a pole.
+    # Without limits, a search that leaps to a negative half finds the curves that bend up.
     bends_down = np.linalg.lstsq(np.c_[x, x**2], y)[0][1] < 0
     return fit, bends_down or fit.params["half"] < 0
 
@@ -98,7 +98,7 @@ def verdicts(family: str, size: int) -> Counter[tuple[bool, str]]:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    size = report.read_size(arguments, __doc__, "studies of each family", 200)
+    size = report.read_size(arguments, __doc__, "studies of each family", 100)
     kinds = ["healthy", "no MLE", "other"]
     print(f"Verdicts on {size:,} studies of each family")
     print(f"{'':18}{'with a maximum':>27}{'without':>27}")

@@ -168,9 +168,10 @@ class LikelihoodFit(Fit):
                 for name, limit in limits.items()
             ]
         else:
-            ways = " and ".join(f"{name!r} goes to {limit:+g}" for name, limit in limits.items())
+            ends = {name: "+inf" if end == np.inf else f"{end:g}" for name, end in limits.items()}
+            ways = " and ".join(f"{name!r} goes to {end}" for name, end in ends.items())
             problems.append(
-                f"The likelihood has no maximum: it keeps rising as {ways.replace('+0', '0')}. Use "
+                f"The likelihood has no maximum: it keeps rising as {ways}. Use "
                 "profile_interval for a one-sided limit, or fit a simpler model."
             )
         undetermined = np.array(self._model.parameters.names)[best.undetermined]
@@ -284,7 +285,7 @@ class LikelihoodFit(Fit):
         note = f"The best of {starts} starts; .optima lists the places where they ended."
         return f"Maximum likelihood fit: {self.model_name}", facts, [note] if starts > 1 else []
 
-    def reading(self, prepare: Callable[[Any], Table]) -> Self:
+    def reading(self, prepare: Callable[..., Table]) -> Self:
         """(Internal) The same fit, which passes a user's new table through ``prepare`` first."""
         model = replace(self._model, prepare=prepare)
         return replace(self, solution=replace(self.solution, model=model))

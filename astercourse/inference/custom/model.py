@@ -7,7 +7,7 @@ import inspect
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -32,10 +32,9 @@ CHECK_ROUNDING = 1e-8  # as a share of the largest term
 class Call:
     """A function, and which of its arguments are columns and which parameters."""
 
-    function: Callable[..., Any]
+    function: partial  # with the fixed parameters filled in
     columns: tuple[str, ...]
     parameters: dict[str, int]  # each one's position in theta
-    fixed: dict[str, float]
 
     @classmethod
     def of(cls, function: Callable[..., Any], data: Table, parameters: Parameters) -> Call:
@@ -59,13 +58,13 @@ class Call:
         taken = names if any(a.kind is a.VAR_KEYWORD for a in arguments) else named
         positions = {name: k for k, name in enumerate(parameters.names) if name in taken}
         fixed = {name: value for name, value in parameters.fixed.items() if name in taken}
-        return cls(function, columns, positions, fixed)
+        return cls(partial(function, **fixed), columns, positions)
 
     def __call__(self, columns: Mapping[str, np.ndarray], theta: np.ndarray) -> Any:
         arguments: dict[str, Any] = {name: columns[name] for name in self.columns}
         for name, k in self.parameters.items():
             arguments[name] = theta[k]
-        return self.function(**arguments, **self.fixed)
+        return self.function(**arguments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +84,7 @@ class Model:
     name: str
     weight: str | None  # the column of weights
     indices: Sequence[str] = ()  # the columns that must stay integers
-    prepare: Callable[[Any], Table] | None = None  # from a user's table to the function's columns
+    prepare: Callable[..., Table] | None = None  # makes the named columns from a user's table
 
     @classmethod
     def of(
@@ -99,13 +98,14 @@ class Model:
     ) -> Self:
         """Join a function, its derivative and a distribution to the data."""
         if not (callable(functions[0]) and isinstance(data, pd.DataFrame | Mapping)):
-            raise DataError(
-                "Pass a function, and then the data as a DataFrame or a dict of arrays."
-            )
+            raise DataError("Pass a function, then the data as a DataFrame or a dict of arrays.")
         calls = [Call.of(f, data, parameters) if f else None for f in functions]
         main, derivative, distribution = calls
         assert main is not None
-        unused = {*parameters.names, *parameters.fixed} - {*main.parameters, *main.fixed}
+        unused = {*parameters.names, *parameters.fixed} - {
+            *main.parameters,
+            *main.function.keywords,
+        }
         if unused:
             raise DataError(f"The function does not take {listing(sorted(unused, key=str))}.")
         if not isinstance(weights, str | None):
@@ -149,7 +149,8 @@ class Model:
         """The same model for these columns of another table."""
         if UNNAMED_WEIGHTS in names:
             raise DataError("Other cases need weights: fit with weights= the name of a column.")
-        data = self.prepare(data) if self.prepare else data
+        if self.prepare:
+            data = self.prepare(data, names)
         columns, cases = read_cases(data, names or list(data)[:1])
         return replace(self, columns=_as_floats(columns, self.indices), cases=cases)
 
@@ -180,8 +181,7 @@ class Model:
             shared = self.columns.keys() & other.columns.keys()
             pairs = [(self.columns[name], other.columns[name]) for name in shared]
         pairs.append((self.weights, other.weights))
-        agree = all(np.array_equal(ours, theirs) for ours, theirs in pairs if ours.ndim == 1)
-        return agree
+        return all(np.array_equal(ours, theirs) for ours, theirs in pairs if ours.ndim == 1)
 
     def terms(self, u: np.ndarray) -> np.ndarray:
         """The log likelihood of each case."""
@@ -239,7 +239,8 @@ class Model:
         """Why the function seems to be of the wrong kind, if it does."""
         if self.distribution is self.function or (self.terms(u) < 0).any():
             return None
-        for move in np.kron(np.c_[list(FAR)], np.diag(scales(self.objective(), u))):
+        axes = np.diag(scales(self.objective(), u))
+        for move in np.vstack([length * axes for length in FAR]):
             if np.isfinite(self.cost(u + move)) and (self.terms(u + move) < 0).any():
                 return None
         return (

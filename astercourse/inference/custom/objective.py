@@ -116,7 +116,7 @@ def approximate(
         curvatures, turn = np.linalg.eigh(hessian[smooth][:, smooth])
         directions = basis[:, smooth] @ turn
         flat = basis[:, ~smooth]
-        is_round = ((1 / ROUND < abs(curvatures)) & (abs(curvatures) < ROUND)).all()
+        is_round = all(1 / ROUND < abs(curvature) < ROUND for curvature in curvatures)
         if borrowed and not (is_round and smooth.all()):
             return approximate(objective, u, cost, None, last)
         if is_round:
@@ -212,7 +212,7 @@ def _differences(
         variance = objective.variance(residuals(u))
         pull = residuals(u) / variance
         gradient = (lambda v: pull @ exact(v)) if exact else None
-        weighted = Objective(lambda v: pull @ residuals(v), objective.logged, gradient)
+        weighted = Objective(lambda v: float(pull @ residuals(v)), objective.logged, gradient)
         slope, hessian = _differences(weighted, u, basis, step)
         jacobian = objective.slopes(u, basis, step)
         return slope, hessian + jacobian.T @ jacobian / variance

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -103,7 +103,7 @@ def read_starts(
 
 
 def _read_limits(
-    names: list[str], positive: Sequence[str] | str, bounds: Bounds | None
+    names: list[str], positive: Sequence[str] | str, bounds: Any
 ) -> dict[str, np.ndarray]:
     """Each parameter's lower and upper limit."""
     bounds = {} if bounds is None else bounds

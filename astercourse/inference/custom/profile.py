@@ -12,7 +12,7 @@ ENOUGH = 1e-5  # a last Newton step that gains less than this leaves about its s
 LEVEL = 1e-3  # a profile has levelled off when it changes by this share of its gap to the cutoff
 LEAST_STEPS = 6  # before which a profile may only seem level
 LARGEST_STATISTIC = 1e6  # stands in for infinity, which a root finder cannot use
-END_TOLERANCE = 1e-7  # of an interval's end, as a share of the last step
+END_TOLERANCE = 1e-6  # of an interval's end, as a share of the last step
 GROWTH = 0.5  # each step adds this share to the distance: slow enough to stay in the valley ...
 MOST_STEPS = 60  # ... and yet these reach ten billion standard errors
 LONGEST_LOG_STEP = 2.0  # lest a step leap from a slope into pure rounding
@@ -47,8 +47,8 @@ class Profile:
         """
         objective = self.objective.holding(self.k, u)
         minimum = self.solved.get(u) or self._follow_valley(u)
-        for start in self.valleys if thorough or not minimum.regular else []:
-            rival = descend(objective, start, minimum.shape if len(self.valleys) == 1 else None)
+        for valley in self.valleys if thorough or not minimum.regular else []:
+            rival = descend(objective, valley, minimum.shape if len(self.valleys) == 1 else None)
             if objective.cost(rival) < minimum.cost - REAL_CHANGE:
                 minimum = minimise(objective, rival, self.start)
         self.solved[u] = minimum

@@ -53,8 +53,8 @@ def least_squares(
     weights
         The :math:`w_i`, as a column's name or numbers: case i has variance :math:`\sigma^2/w_i`.
     use_t
-        Use :math:`\mathrm{SSE}/(n - p)`, the ``gauss_newton`` covariance, and t and F for intervals,
-        profiles and tests, as R's ``nls`` does. Without it, a fit with :math:`n - p < 20` warns.
+        Use :math:`\mathrm{SSE}/(n - p)`, the ``gauss_newton`` covariance, and t and F in intervals
+        and tests, as R's ``nls`` does. Without it, a fit with :math:`n - p < 20` warns.
     jacobian
         A function like ``mean`` that returns a dict: for each parameter, the derivative of each
         case's mean. It is checked numerically. By default, differences are used.
