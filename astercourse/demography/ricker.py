@@ -1,5 +1,6 @@
 """The Ricker model of density-dependent growth, for counts."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,19 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from astercourse.errors import DataError, check_choice
-from astercourse.frames import Table, finite_numbers, read_columns, require
-from astercourse.inference.custom import LikelihoodFit, Starts, maximum_likelihood
+from astercourse.frames import Table, finite_numbers, require
+from astercourse.inference.custom import (
+    Fixed,
+    LikelihoodFit,
+    Starts,
+    maximum_likelihood,
+    read_cases,
+)
 
 NOISES = ("environmental", "demographic", "poisson")
 
 POISSON_SIZE = 1e12  # beyond this, size / (size + mean) is too near 1 for SciPy's nbinom
+HUGE = 1e30  # a size at which the likelihood is the Poisson's to the last digit
 STIRLING_SERIES = 200  # from here up, two terms of the series are better than a subtraction
 
 
@@ -40,15 +48,11 @@ class Ricker:
         self, data: Table, *, before: str = "Nt", after: str = "Ntp1", noise: str = "environmental"
     ) -> None:
         check_choice("noise", noise, NOISES)
-        columns, cases = read_columns(data, [before, after])
-        n = finite_numbers(columns[before], before, cases)
-        y = finite_numbers(columns[after], after, cases)
-        require(n > 0, cases, f"{before!r} must be above 0: an empty population shows no growth.")
-        require((y >= 0) & (y % 1 == 0), cases, f"{after!r} must hold counts: 0, 1, 2 and so on.")
-        if np.ptp(n) == 0:
-            raise DataError(f"{before!r} needs two different values to tell R from alpha.")
         self.noise = noise
-        self._data = pd.DataFrame({"Nt": n, "Ntp1": y}, cases)
+        self._names = (before, after)
+        self._data = _counts(data, before, after)
+        if np.ptp(self._data["Nt"]) == 0:
+            raise DataError(f"{before!r} needs two different values to tell R from alpha.")
 
     @staticmethod
     def mean(Nt: ArrayLike, R: float, alpha: float) -> Any:
@@ -63,8 +67,8 @@ class Ricker:
         size = self._size(Nt, dp)
         return stats.poisson(mu) if dp > POISSON_SIZE else stats.nbinom(size, size / (size + mu))
 
-    def fit(self, *, start: Starts | None = None) -> LikelihoodFit:
-        """Maximum likelihood estimates of ``R``, ``alpha`` and ``dp``, all positive."""
+    def fit(self, *, start: Starts | None = None, fixed: Fixed = None) -> LikelihoodFit:
+        """Estimate ``R``, ``alpha`` and ``dp``. ``fixed={"alpha": 0}`` is density independence."""
         n = self._data["Nt"]
         y = self._data["Ntp1"]
         # Start with a curve that peaks at a typical density, and a typical size of 1.
@@ -72,27 +76,27 @@ class Ricker:
         if self.noise != "poisson":
             guess["dp"] = 1 / np.median(self._size(n, 1.0))
         return maximum_likelihood(
-            self._poisson if self.noise == "poisson" else self._negative_binomial,
+            self._log_likelihood,
             self._data,
             response="Ntp1",
             start=guess if start is None else start,
-            positive=list(guess),
-            score=self._score,
+            positive=[name for name in guess if name != "alpha"],
+            fixed=fixed,
             distribution=self.distribution,
             name=f"Ricker, {self.noise} noise",
-        )
+        ).reading(self._read)
+
+    def _read(self, data: Table, needed: Sequence[str]) -> pd.DataFrame:
+        """A new table, with the user's names for its columns or else the formula's."""
+        is_renamed = self._names[0] not in data and "Nt" in data
+        before, after = ("Nt", "Ntp1") if is_renamed else self._names
+        return _counts(data, before, after if "Ntp1" in needed else None)
 
     def _size(self, Nt: ArrayLike, dp: float) -> Any:
         return np.multiply(dp, Nt) if self.noise == "demographic" else dp
 
-    def _poisson(self, Nt: np.ndarray, Ntp1: np.ndarray, R: float, alpha: float) -> np.ndarray:
-        log_mean = np.log(R * Nt) - alpha * Nt
-        return Ntp1 * log_mean - np.exp(log_mean) - special.gammaln(Ntp1 + 1)
-
-    def _negative_binomial(
-        self, Nt: np.ndarray, Ntp1: np.ndarray, R: float, alpha: float, dp: float
-    ) -> np.ndarray:
-        """Written with Stirling's formula, so that it tends smoothly to the Poisson's."""
+    def _log_likelihood(self, Nt: Any, Ntp1: Any, R: float, alpha: float, dp: float = HUGE) -> Any:
+        """The negative binomial's, by Stirling's formula, so that it tends to the Poisson's."""
         log_mean = np.log(R * Nt) - alpha * Nt
         k = self._size(Nt, dp)
         y = Ntp1
@@ -101,28 +105,20 @@ class Ricker:
         exponent = (y + k) * np.log1p(np.exp(log_mean) / k)  # tends to the mean
         return y * log_mean - special.gammaln(y + 1) + gammas - exponent
 
-    def _score(
-        self, Nt: np.ndarray, Ntp1: np.ndarray, R: float, alpha: float, dp: float = np.inf
-    ) -> dict[str, np.ndarray]:
-        mu = self.mean(Nt, R, alpha)
-        k = self._size(Nt, dp)
-        y = Ntp1
-        by_log_mean = (y - mu) / (1 + mu / k)
-        score = {"R": by_log_mean / R, "alpha": -by_log_mean * Nt}
-        if self.noise != "poisson":
-            digammas = _stirling_slope(y + k) - _stirling_slope(k) + y / (2 * k * (y + k))
-            by_log_size = k * (digammas + np.log1p(y / k) - np.log1p(mu / k)) - by_log_mean
-            score["dp"] = by_log_size / dp
-        return score
+
+def _counts(data: Table, before: str, after: str | None) -> pd.DataFrame:
+    """The counts, under the formula's names. A prediction needs none ``after``."""
+    columns, cases = read_cases(data, [before] if after is None else [before, after])
+    n = finite_numbers(columns[before], before, cases)
+    require(n > 0, cases, f"{before!r} must be above 0: an empty population shows no growth.")
+    if after is None:
+        return pd.DataFrame({"Nt": n}, cases)
+    y = finite_numbers(columns[after], after, cases)
+    require((y >= 0) & (y % 1 == 0), cases, f"{after!r} must hold counts: 0, 1, 2 and so on.")
+    return pd.DataFrame({"Nt": n, "Ntp1": y}, cases)
 
 
 def _stirling(x: Any) -> np.ndarray:
     """What Stirling's formula leaves of log Gamma(x)."""
     exact = special.gammaln(x) - (x - 0.5) * np.log(x) + x - np.log(2 * np.pi) / 2
     return np.where(x < STIRLING_SERIES, exact, (1 - 1 / (30 * x * x)) / (12 * x))
-
-
-def _stirling_slope(x: Any) -> np.ndarray:
-    """The derivative of ``_stirling``."""
-    exact = special.digamma(x) - np.log(x) + 0.5 / x
-    return np.where(x < STIRLING_SERIES, exact, (1 / (10 * x * x) - 1) / (12 * x * x))

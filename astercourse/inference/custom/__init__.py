@@ -11,7 +11,16 @@ Read in this order:
 """
 
 from astercourse.inference.custom.likelihood import LikelihoodFit, maximum_likelihood
-from astercourse.inference.custom.parameters import Starts
+from astercourse.inference.custom.model import read_cases
+from astercourse.inference.custom.parameters import Fixed, Starts
 from astercourse.inference.custom.squares import LeastSquaresFit, least_squares
 
-__all__ = ["LeastSquaresFit", "LikelihoodFit", "Starts", "least_squares", "maximum_likelihood"]
+__all__ = [
+    "Fixed",
+    "LeastSquaresFit",
+    "LikelihoodFit",
+    "Starts",
+    "least_squares",
+    "maximum_likelihood",
+    "read_cases",
+]

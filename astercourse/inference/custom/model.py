@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +19,8 @@ from astercourse.inference import central_differences
 from astercourse.inference.custom.objective import Objective, scales
 from astercourse.inference.custom.parameters import Parameters
 
-LARGEST_LOG = 690  # exp underflows soon after minus this, which would pass for a plateau
+UNNAMED_WEIGHTS = "weights="  # the column for weights that came as an array
+FAR = (-1e4, -100, -10, 10, 100, 1e4)  # in scaled units; a log likelihood is negative at some
 
 # The check of a user's derivative is after blunders, so it is lenient.
 CHECK_STEPS = (1e-2, 1e-4, 1e-6)  # in scaled units; agreement at any one of them will do
@@ -28,31 +32,39 @@ CHECK_ROUNDING = 1e-8  # as a share of the largest term
 class Call:
     """A function, and which of its arguments are columns and which parameters."""
 
-    function: Callable[..., Any]
+    function: partial  # with the fixed parameters filled in
     columns: tuple[str, ...]
     parameters: dict[str, int]  # each one's position in theta
 
     @classmethod
-    def of(cls, function: Callable[..., Any], data: Table, names: Sequence[str]) -> Call:
+    def of(cls, function: Callable[..., Any], data: Table, parameters: Parameters) -> Call:
         """Match a function's arguments to the data's columns and to the parameters' names."""
         arguments = inspect.signature(function).parameters.values()
         named = {a.name: a for a in arguments if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)}
-        # Data of the wrong type get their own message, from read_columns.
-        available = list(data) if isinstance(data, pd.DataFrame | Mapping) else list(named)
+        names = [*parameters.names, *parameters.fixed]
+        columns = tuple(name for name in named if name in data and name not in names)
         for name, argument in named.items():
-            if name not in [*names, *available] and argument.default is argument.empty:
+            has_default = argument.default is not argument.empty
+            if name in columns and has_default:
+                raise DataError(
+                    f"The function's argument {name!r} has a value of its own and is also a column."
+                    f" Pass fixed={{{name!r}: ...}} to use a value, or remove it to use the column."
+                )
+            if not (name in names or name in columns or has_default):
                 raise DataError(
                     f"The function's argument {name!r} is neither a column of the data nor a "
-                    f"parameter in start. {suggest(name, [*available, *names])}"
+                    f"parameter in start. {suggest(name, [*data, *names])}"
                 )
-        takes_all = any(a.kind is a.VAR_KEYWORD for a in arguments)
-        parameters = {name: k for k, name in enumerate(names) if takes_all or name in named}
-        columns = tuple(name for name in named if name in available and name not in names)
-        return cls(function, columns, parameters)
+        taken = names if any(a.kind is a.VAR_KEYWORD for a in arguments) else named
+        positions = {name: k for k, name in enumerate(parameters.names) if name in taken}
+        fixed = {name: value for name, value in parameters.fixed.items() if name in taken}
+        return cls(partial(function, **fixed), columns, positions)
 
     def __call__(self, columns: Mapping[str, np.ndarray], theta: np.ndarray) -> Any:
-        parameters = {name: theta[k] for name, k in self.parameters.items()}
-        return self.function(**{name: columns[name] for name in self.columns}, **parameters)
+        arguments: dict[str, Any] = {name: columns[name] for name in self.columns}
+        for name, k in self.parameters.items():
+            arguments[name] = theta[k]
+        return self.function(**arguments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +82,9 @@ class Model:
     columns: dict[str, np.ndarray]
     cases: pd.Index
     name: str
+    weight: str | None  # the column of weights
+    indices: Sequence[str] = ()  # the columns that must stay integers
+    prepare: Callable[..., Table] | None = None  # makes the named columns from a user's table
 
     @classmethod
     def of(
@@ -78,42 +93,79 @@ class Model:
         data: Table,
         parameters: Parameters,
         response: str | None,
+        weights: Any,
         name: str | None,
     ) -> Self:
         """Join a function, its derivative and a distribution to the data."""
-        calls = [Call.of(f, data, parameters.names) if f else None for f in functions]
+        if not (callable(functions[0]) and isinstance(data, pd.DataFrame | Mapping)):
+            raise DataError("Pass a function, then the data as a DataFrame or a dict of arrays.")
+        calls = [Call.of(f, data, parameters) if f else None for f in functions]
         main, derivative, distribution = calls
         assert main is not None
-        unused = [name for name in parameters.names if name not in main.parameters]
+        unused = {*parameters.names, *parameters.fixed} - {
+            *main.parameters,
+            *main.function.keywords,
+        }
         if unused:
-            raise DataError(f"start names {listing(unused)}, which the function does not take.")
-        needed: list[str] = []
-        for call in filter(None, calls):
-            needed += call.columns
-        if response:
-            needed.append(response)
-        columns, cases = read_columns(data, dict.fromkeys(needed))
-        name = name or ", ".join(parameters.names)
-        return cls(main, derivative, distribution, parameters, response, columns, cases, name)
+            raise DataError(f"The function does not take {listing(sorted(unused, key=str))}.")
+        if not isinstance(weights, str | None):
+            data = {**data, UNNAMED_WEIGHTS: weights}
+            weights = UNNAMED_WEIGHTS
+        needed = [column for call in filter(None, calls) for column in call.columns]
+        columns, cases = read_cases(data, dict.fromkeys(filter(None, [*needed, response, weights])))
+        held = [f"{name}={value:g}" for name, value in parameters.fixed.items()]
+        name = ", ".join([*([name] if name else parameters.names), *held])
+        joined = (parameters, response, columns, cases, name, weights)
+        return cls(main, derivative, distribution, *joined)
+
+    @np.errstate(all="ignore")
+    def with_floats(self, u: np.ndarray) -> Self:
+        """The model with floats in every column but the few that its functions index by."""
+        whole = [name for name, column in self.columns.items() if column.dtype.kind == "i"]
+        for count in (0, 1, 2, len(whole)):
+            for indices in itertools.combinations(whole, count):
+                columns = _as_floats(self.columns, indices)
+                with contextlib.suppress(IndexError, TypeError, ValueError):
+                    for call in filter(None, [self.function, self.derivative, self.distribution]):
+                        call(columns, self.parameters.natural(u))
+                    return replace(self, columns=columns, indices=indices)
+        return replace(self, columns=_as_floats(self.columns, ()))  # its own error will show
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Each case's weight."""
+        if self.weight is None:
+            return np.ones(len(self.cases))
+        weights = finite_numbers(self.columns[self.weight], self.weight, self.cases)
+        require(weights > 0, self.cases, "Weights must be above 0; drop a case to leave it out.")
+        return weights
 
     @property
     def y(self) -> np.ndarray:
         """The response."""
         return self.columns[str(self.response)]
 
-    def on(self, data: Any) -> Self:
+    def on(self, data: Table, names: Sequence[str]) -> Self:
+        """The same model for these columns of another table."""
+        if UNNAMED_WEIGHTS in names:
+            raise DataError("Other cases need weights: fit with weights= the name of a column.")
+        if self.prepare:
+            data = self.prepare(data, names)
+        columns, cases = read_cases(data, names or list(data)[:1])
+        return replace(self, columns=_as_floats(columns, self.indices), cases=cases)
+
+    def with_data(self, data: Any) -> Self:
         """The same model for another table, or for new values of the response alone."""
         if isinstance(data, pd.DataFrame | Mapping) or self.response is None:
-            columns, cases = read_columns(data, self.columns)
-            return replace(self, columns=columns, cases=cases)
-        new, cases = read_columns({self.response: data}, [self.response])
+            return self.on(data, list(self.columns))
+        new, cases = read_cases({self.response: data}, [self.response])
         same_cases = cases.equals(self.cases) or not isinstance(data, pd.Series)
         if np.shape(data) != self.y.shape or not same_cases:
             raise DataError(
                 f"Expected a value of {self.response!r} for each of the fit's {len(self.cases)} "
                 "cases, in their order. For other cases pass the whole table."
             )
-        return replace(self, columns=self.columns | new)
+        return replace(self, columns=self.columns | _as_floats(new, self.indices))
 
     def without(self, position: int) -> Self:
         """The same model with one case left out."""
@@ -128,8 +180,8 @@ class Model:
         else:
             shared = self.columns.keys() & other.columns.keys()
             pairs = [(self.columns[name], other.columns[name]) for name in shared]
-        agree = all(np.array_equal(ours, theirs) for ours, theirs in pairs if ours.ndim == 1)
-        return agree and len(self.cases) == len(other.cases)
+        pairs.append((self.weights, other.weights))
+        return all(np.array_equal(ours, theirs) for ours, theirs in pairs if ours.ndim == 1)
 
     def terms(self, u: np.ndarray) -> np.ndarray:
         """The log likelihood of each case."""
@@ -138,47 +190,63 @@ class Model:
             result = result.logpmf(self.y) if hasattr(result, "logpmf") else result.logpdf(self.y)
         return np.asarray(result, float)
 
+    def means(self, u: np.ndarray) -> np.ndarray:
+        """The expected response of each case."""
+        return np.full(len(self.cases), self.law(u, "mean").mean())
+
     def jacobian(self, u: np.ndarray) -> np.ndarray:
         """The user's derivatives of ``terms``, carried to the working scale."""
         assert self.derivative is not None
-        theta = self.parameters.natural(u)
         names = self.parameters.names
-        by_name = self.derivative(self.columns, theta)
-        if not isinstance(by_name, Mapping) or by_name.keys() != set(names):
+        by_name = self.derivative(self.columns, self.parameters.natural(u))
+        if not isinstance(by_name, Mapping) or by_name.keys() - self.parameters.fixed != {*names}:
             raise DataError(f"The derivative must return a dict with the keys {listing(names)}.")
         matrix = np.empty((len(self.cases), len(u)))
         for k, name in enumerate(names):
             matrix[:, k] = by_name[name]
-        return matrix * self.parameters.slope(theta)
-
-    def total(self, terms: np.ndarray) -> float:
-        """The log likelihood, from its terms."""
-        return terms.sum()
+        return matrix * self.parameters.slope(u)
 
     def cost(self, u: np.ndarray) -> float:
         """The negative log likelihood; infinite outside the function's domain."""
-        if (np.abs(u[self.parameters.bounded]) > LARGEST_LOG).any():
-            return np.inf
         try:
-            value = -self.total(self.terms(u))
+            value = -(self.terms(u) @ self.weights)
         except (ValueError, ArithmeticError):
             return np.inf
-        return value if np.isfinite(value) else np.inf
+        return value if abs(value) < np.inf else np.inf
 
     def objective(self) -> Objective:
         """What the search minimises."""
-        gradient = (lambda u: -self.jacobian(u).sum(axis=0)) if self.derivative else None
+        gradient = (lambda u: -self.weights @ self.jacobian(u)) if self.derivative else None
         return Objective(self.cost, self.parameters.bounded, gradient)
 
     def criterion(self, u: np.ndarray, cost: float) -> dict[str, float]:
         """The measure of fit that users know, by name, at a point with this cost."""
         return {"llf": -cost}
 
-    def distribution_at(self, u: np.ndarray) -> Any:
-        """The response's distribution, or None if the user gave none."""
-        if self.distribution is None:
+    def law(self, u: np.ndarray, method: str) -> Any:
+        """The response's distribution, which must have this method."""
+        law = self.distribution and self.distribution(self.columns, self.parameters.natural(u))
+        if not hasattr(law, method):
+            raise DataError(
+                f"This needs the response's distribution, with its {method}() method. Fit with "
+                "response= and a model that returns, say, scipy.stats.poisson(mean); or pass such "
+                "a function as distribution=."
+            )
+        return law
+
+    @np.errstate(all="ignore")
+    def misuse(self, u: np.ndarray) -> str | None:
+        """Why the function seems to be of the wrong kind, if it does."""
+        if self.distribution is self.function or (self.terms(u) < 0).any():
             return None
-        return self.distribution(self.columns, self.parameters.natural(u))
+        axes = np.diag(scales(self.objective(), u))
+        for move in np.vstack([length * axes for length in FAR]):
+            if np.isfinite(self.cost(u + move)) and (self.terms(u + move) < 0).any():
+                return None
+        return (
+            "The function is never negative, however poor the parameters. Is it a probability or "
+            "a density, or minus the log likelihood? Return the log likelihood, such as logpmf."
+        )
 
     @np.errstate(all="ignore")
     def check(self, u: np.ndarray, derivative: bool = True) -> None:
@@ -186,7 +254,7 @@ class Model:
         if self.response is not None:
             finite_numbers(self.y, self.response, self.cases)
         terms = self.terms(u)
-        if terms.shape != (len(self.cases),):
+        if terms.shape != self.weights.shape:
             raise DataError(
                 f"The function must return one value for each of the {len(self.cases)} cases, not "
                 f"their sum or a table; it returned shape {terms.shape}."
@@ -194,7 +262,7 @@ class Model:
         at = listing(f"{name}={value:.4g}" for name, value in self.parameters.named(u).items())
         advice = "the start is too far off, or the data wrong."
         require(np.isfinite(terms), self.cases, f"The function is not finite at {at}: {advice}")
-        if derivative and self.derivative:
+        if derivative and self.derivative and len(u):
             wrong = self._wrong_derivatives(u, np.abs(terms).max())
             if wrong:
                 raise DataError(
@@ -215,3 +283,19 @@ class Model:
             numeric = central_differences(self.terms, u, np.diag(scale), step)
             right |= np.abs(exact - numeric).max(axis=0) <= allowed
         return np.array(self.parameters.names)[~right].tolist()
+
+
+def read_cases(data: Table, names: Iterable[str]) -> tuple[dict[str, np.ndarray], pd.Index]:
+    """``read_columns``, for which a masked value is a missing one."""
+    if isinstance(data, Mapping):
+        masked = {name: column for name, column in data.items() if np.ma.is_masked(column)}
+        data = {**data, **{name: np.where(c.mask, None, c) for name, c in masked.items()}}
+    return read_columns(data, names)
+
+
+def _as_floats(columns: dict[str, np.ndarray], keep: Iterable[str]) -> dict[str, np.ndarray]:
+    """The columns with floats for integers, whose powers overflow, except for those to ``keep``."""
+    floats = {name: c.astype(float) for name, c in columns.items() if c.dtype.kind == "i"}
+    for column in floats.values():
+        column.flags.writeable = False  # a user's function must not change the data
+    return columns | floats | {name: columns[name] for name in keep if name in columns}
