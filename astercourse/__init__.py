@@ -15,6 +15,12 @@ from astercourse.demography import (
     Ricker,
     StageCounts,
     growth_rate,
+    ltre,
+    quasi_extinction,
+    rate_sensitivity,
+    small_noise_growth,
+    stochastic_elasticity,
+    stochastic_growth,
 )
 from astercourse.errors import DataError, DataWarning, FitWarning
 from astercourse.inference import (
@@ -82,9 +88,15 @@ __all__ = [
     "growth_rate",
     "landscape",
     "least_squares",
+    "ltre",
     "maximum_likelihood",
+    "quasi_extinction",
     "rao_test",
+    "rate_sensitivity",
     "read_table",
+    "small_noise_growth",
+    "stochastic_elasticity",
+    "stochastic_growth",
     "wald_test",
 ]
 

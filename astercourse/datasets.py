@@ -13,6 +13,7 @@ from typing import Any
 
 import pandas as pd
 
+from astercourse.demography import MatrixModel
 from astercourse.downloads import MissingDataError, PublishedFile, download
 from astercourse.tables import plain_column
 
@@ -21,9 +22,13 @@ __all__ = [
     "MissingDataError",
     "folder",
     "load_aphid",
+    "load_aquilegia",
+    "load_aquilegia_census",
+    "load_calathea",
     "load_echinacea",
     "load_foobar",
     "load_hornworm",
+    "load_hudsonia",
     "load_mussels",
     "load_orchids",
     "load_simulated_plants",
@@ -32,46 +37,47 @@ __all__ = [
 ]
 
 
-def _on_github(commit: str, filename: str, sha256: str) -> PublishedFile:
+_SHA256 = {
+    "aphid.rda": "f1810e4371a2f6361a3e6ae5a02c6c7c7abad04683efd7d81e1132d866de2499",
+    "echinacea.txt.gz": "b9bbb9dadb4fdb95c82b6da98de809c7f483d6053deb29162bcc23fed217141f",
+    "foobar.rda": "94f1f31b3550ed17bdbf4dc9c3970cc6b66af8c0ff7f13414cec811c8a132893",
+    "hornworm.rda": "d5dd6fced252559113accb67626c7aafe713de31a8a01d6792f43fdf211453a7",
+    "L_elto.rda": "69b498383f3150c062e12bff25e2989f8b1c7ae4f04e5b7110d54b9104b30fa1",
+    "pisco.data.rda": "bb81f5e166ecc2fb66d3590e530db52b3a115dc244f483848846b8bf201925b3",
+    "tribolium.csv": "7d6e618b3bf55cc067225234ac9cc9b717509516aa2c9c49730e21f0b4624ba5",
+    "hudsonia.rda": "db0a785dff4d400a85f583f8e353fbb0c944c9120dfb14bbf2497528a630d409",
+    "calathea.rda": "729e8896941020cc2cf3aeca759422035fbabd87511587477aa38deda9b0338f",
+    "aq.trans.rda": "5947a530fb380194ec81ebfc87c84b085f67e825fc078edc9c7cb515c581bb79",
+    "aq.census.rda": "9d81a4e9a8b758860ce4245da5eae2c3b468ba92ed522ba4d9abc7ab58793853",
+}
+
+
+def _on_github(commit: str, filename: str) -> PublishedFile:
     url = f"https://raw.githubusercontent.com/{commit}/data/{filename}"
-    return PublishedFile(filename, sha256, url)
+    return PublishedFile(filename, _SHA256[filename], url)
 
 
 _ASTER = "cran/aster/ccd91bf315aeaa0338f863fa3e135b9e72d51aa7"
+_POPBIO = "cran/popbio/9befad8eeada89ca64ddffdfa6d2d6a424a7ee52"
+_CLASS = "EBIO5460Fall2022/class-materials/73eb781cb70487bf3fe7e46e278d665bb91332e3"
 
 #: For each ``load_<name>``, a record of its file's ``filename``, ``sha256`` and ``url``.
 FILES = {
-    "aphid": _on_github(
-        _ASTER, "aphid.rda", "f1810e4371a2f6361a3e6ae5a02c6c7c7abad04683efd7d81e1132d866de2499"
-    ),
-    "echinacea": _on_github(
-        _ASTER,
-        "echinacea.txt.gz",
-        "b9bbb9dadb4fdb95c82b6da98de809c7f483d6053deb29162bcc23fed217141f",
-    ),
-    "foobar": _on_github(
-        _ASTER, "foobar.rda", "94f1f31b3550ed17bdbf4dc9c3970cc6b66af8c0ff7f13414cec811c8a132893"
-    ),
-    "hornworm": _on_github(
-        "cran/aster2/0b809d249539b1962b8ac133e6e628665ccbdfab",
-        "hornworm.rda",
-        "d5dd6fced252559113accb67626c7aafe713de31a8a01d6792f43fdf211453a7",
-    ),
+    "aphid": _on_github(_ASTER, "aphid.rda"),
+    "echinacea": _on_github(_ASTER, "echinacea.txt.gz"),
+    "foobar": _on_github(_ASTER, "foobar.rda"),
+    "hornworm": _on_github("cran/aster2/0b809d249539b1962b8ac133e6e628665ccbdfab", "hornworm.rda"),
     "orchids": _on_github(
-        "atyre2/raretrans/3cbc441c5a50521cc96f776542e17e49ecfc089a",
-        "L_elto.rda",
-        "69b498383f3150c062e12bff25e2989f8b1c7ae4f04e5b7110d54b9104b30fa1",
+        "atyre2/raretrans/3cbc441c5a50521cc96f776542e17e49ecfc089a", "L_elto.rda"
     ),
     "mussels": _on_github(
-        "cran/synchrony/f0835be18ca31714c119b456d6e99a1fe796e684",
-        "pisco.data.rda",
-        "bb81f5e166ecc2fb66d3590e530db52b3a115dc244f483848846b8bf201925b3",
+        "cran/synchrony/f0835be18ca31714c119b456d6e99a1fe796e684", "pisco.data.rda"
     ),
-    "tribolium": _on_github(
-        "EBIO5460Fall2022/class-materials/73eb781cb70487bf3fe7e46e278d665bb91332e3",
-        "tribolium.csv",
-        "7d6e618b3bf55cc067225234ac9cc9b717509516aa2c9c49730e21f0b4624ba5",
-    ),
+    "tribolium": _on_github(_CLASS, "tribolium.csv"),
+    "hudsonia": _on_github(_POPBIO, "hudsonia.rda"),
+    "calathea": _on_github(_POPBIO, "calathea.rda"),
+    "aquilegia": _on_github(_POPBIO, "aq.trans.rda"),
+    "aquilegia_census": _on_github(_POPBIO, "aq.census.rda"),
 }
 
 
@@ -118,6 +124,26 @@ def load_mussels() -> pd.DataFrame:
 def load_tribolium() -> pd.DataFrame:
     """Flour beetles in two generations (Melbourne and Hastings 2008), a row per population."""
     return _tidy(pd.read_csv(checked_path("tribolium")))
+
+
+def load_hudsonia() -> dict[str, MatrixModel]:
+    """Four years of mountain golden heather (Frost 1990). Seeds and seedlings are offspring."""
+    return _matrix_models("hudsonia", offspring_stages=2)
+
+
+def load_calathea() -> dict[str, MatrixModel]:
+    """Four plots in four years, and their pool (Horvitz and Schemske 1995). Seeds are offspring."""
+    return _matrix_models("calathea", offspring_stages=1)
+
+
+def load_aquilegia() -> pd.DataFrame:
+    """Stages and fates of columbines (Milligan, Stubben and Strand), a row per plant and year."""
+    return _tidy(_r_objects("aquilegia")["aq.trans"])
+
+
+def load_aquilegia_census() -> pd.DataFrame:
+    """The field records behind ``load_aquilegia``, a row per plant and year."""
+    return _tidy(_r_objects("aquilegia_census")["aq.census"])
 
 
 def load_simulated_plants() -> pd.DataFrame:
@@ -171,6 +197,17 @@ def _r_objects(name: str) -> dict[str, Any]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Missing constructor for R class")
         return rdata.read_rda(path, default_encoding="utf-8")
+
+
+def _matrix_models(name: str, offspring_stages: int) -> dict[str, MatrixModel]:
+    """Published matrices, split so that a move from a later stage to the first few is a birth."""
+    models = {}
+    for label, matrix in _r_objects(name)[name].items():
+        A = matrix.to_pandas().rename(index=str, columns=str)
+        T = A.copy()
+        T.iloc[:offspring_stages, offspring_stages:] = 0
+        models[str(label)] = MatrixModel(T, A - T)
+    return models
 
 
 def _tidy(frame: pd.DataFrame) -> pd.DataFrame:

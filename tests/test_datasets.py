@@ -24,6 +24,8 @@ CONTENT = b"Nt,Ntp1\n" + b"1,2\n" * 1000
         ("orchids", (5233, 13)),
         ("mussels", (192, 7)),
         ("tribolium", (60, 2)),
+        ("aquilegia", (1637, 9)),
+        ("aquilegia_census", (2853, 8)),
     ],
 )
 def test_published_tables_are_whole_and_plain(name, shape):
@@ -39,6 +41,14 @@ def test_published_tables_are_whole_and_plain(name, shape):
 def test_factors_keep_the_order_of_their_levels():
     assert list(datasets.load_hornworm().varb.cat.categories[:2]) == ["P", "T330"]
     assert list(datasets.load_echinacea()["pop"].cat.categories[3:5]) == ["NWLF", "Nessman"]
+
+
+def test_published_matrices_are_split_into_survival_and_births():
+    heather = datasets.load_hudsonia()
+    assert list(heather) == ["A85", "A86", "A87", "A88"]
+    assert heather["A85"].F.any(axis=1).tolist() == [True] * 2 + [False] * 4
+    assert heather["A85"].T["seed"].gt(0).tolist() == [True] * 2 + [False] * 4
+    assert datasets.load_calathea()["pooled"].F.any(axis=1).tolist() == [True] + [False] * 7
 
 
 def test_the_simulated_plants_need_no_folder(monkeypatch, tmp_path):

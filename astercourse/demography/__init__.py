@@ -3,14 +3,16 @@
 Matrix models are best read in this order:
 
 1. ``matrix``: what a projection matrix says about the long run. ``life_cycle`` finds its loops.
-2. ``stages``: the counts behind a matrix, and standard errors. ``census`` reads them from a table.
+2. ``stages``: the counts behind it, and standard errors. ``census`` and ``sheet`` read them.
 3. ``priors``: a posterior for the matrix, when some transitions are too rare to have been seen.
+4. ``comparisons``: which rates matter. ``variable_years``: growth and extinction as years vary.
 
 ``labels`` reads vectors and matrices as users type them. Three modules stand alone:
 ``stable_age`` gives a growth rate from births by age, and ``ricker`` and ``dispersal`` are
 models fitted by ``inference.custom``.
 """
 
+from astercourse.demography.comparisons import ltre, rate_sensitivity
 from astercourse.demography.dispersal import Dispersal
 from astercourse.demography.labels import stage_positions
 from astercourse.demography.matrix import MatrixModel
@@ -18,14 +20,28 @@ from astercourse.demography.priors import MatrixDraws, MatrixPosterior
 from astercourse.demography.ricker import Ricker
 from astercourse.demography.stable_age import growth_rate
 from astercourse.demography.stages import StageCounts
+from astercourse.demography.variable_years import (
+    Extinction,
+    quasi_extinction,
+    small_noise_growth,
+    stochastic_elasticity,
+    stochastic_growth,
+)
 
 __all__ = [
     "Dispersal",
+    "Extinction",
     "MatrixDraws",
     "MatrixModel",
     "MatrixPosterior",
     "Ricker",
     "StageCounts",
     "growth_rate",
+    "ltre",
+    "quasi_extinction",
+    "rate_sensitivity",
+    "small_noise_growth",
     "stage_positions",
+    "stochastic_elasticity",
+    "stochastic_growth",
 ]

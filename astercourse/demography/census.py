@@ -1,7 +1,8 @@
 """Reading each individual's stage, fate and offspring from a table."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,50 @@ UNKNOWN = -1  # the position of a blank, as in pandas' factorize
 MOST_WRONG_NAMES = 100  # with so many, this must be the wrong column
 
 
+@dataclass(frozen=True, eq=False)
+class Individuals:
+    """The records behind some counts, one for each individual and time step."""
+
+    outcomes: pd.Index  # the stages, then death
+    now: np.ndarray  # the position of its stage
+    later: np.ndarray  # of its fate, or UNKNOWN
+    births: np.ndarray  # by the stage that they enter (rows); NaN if unknown
+    shared: np.ndarray  # for each of those rows, whether it has expected numbers and not counts
+    identity: np.ndarray  # the same for all the records of one individual
+    table: pd.DataFrame  # whatever else is known of each
+    notes: Sequence[str] = ()
+
+    def take(self, rows: np.ndarray) -> Self:
+        """Some of the records."""
+        picked = {name: getattr(self, name)[..., rows] for name in ("now", "later", "births")}
+        return replace(self, **picked, identity=self.identity[rows], table=self.table.iloc[rows])
+
+    def resample(self, rng: np.random.Generator, cluster: Hashable | None) -> Self:
+        """Individuals, or clusters of them, drawn with replacement."""
+        units: Any = self.identity
+        if cluster is not None:
+            units = self.table[find_column(self.table, cluster)]
+            refuse(is_blank(units), units.index, f"{cluster!r} is blank.")
+        codes, names = pd.factorize(units)
+        if len(names) < 2:
+            raise DataError("Resampling needs at least two individuals, or two clusters.")
+        times = np.bincount(rng.integers(len(names), size=len(names)), minlength=len(names))
+        drawn = self.take(np.repeat(np.arange(len(codes)), times[codes]))
+        # Equal shares of recruits would never vary, though the number of recruits does.
+        expected = self.shared[:, None] & (drawn.births > 0)
+        drawn.births[expected] = rng.poisson(drawn.births[expected])
+        return replace(drawn, shared=np.zeros_like(self.shared))
+
+    def covariance(self, stage: int) -> np.ndarray:
+        """That of a stage's columns of T and F, which are averages over its individuals."""
+        own = self.take(self.now == stage)
+        arrived = own.later == np.arange(len(own.births))[:, None]
+        fates = np.where(own.later == UNKNOWN, np.nan, arrived)
+        values = pd.DataFrame(np.vstack([fates, own.births]).T)
+        errors = ((values - values.mean()) / values.count()).fillna(0).to_numpy()
+        return errors.T @ errors
+
+
 class Census:
     """A table with a row for each individual and time step. Reading it collects its faults."""
 
@@ -21,8 +66,8 @@ class Census:
         self.stages = stage_names(stages)
         deaths = dead if isinstance(dead, list | tuple) else [dead]
         self.outcomes = stage_names([*self.stages, *(deaths or ["dead"])])
-        self._table = pd.DataFrame(table)
-        if self._table.empty:
+        self.table = pd.DataFrame(table)
+        if self.table.empty:
             raise DataError("The table has no rows. Check the selection that made it.")
         self._problems: list[Problem] = []
         self._lines: list[str] = []
@@ -46,7 +91,7 @@ class Census:
 
     def read_offspring(self, fertility: Any, missing: str) -> np.ndarray:
         """Offspring, by the stage they enter (rows) and their parent (columns); NaN if unknown."""
-        births = np.zeros((len(self.stages), len(self._table)))
+        births = np.zeros((len(self.stages), len(self.table)))
         for row, column in self._offspring_columns(fertility).items():
             cells = self._cells(column)
             births[row] = as_numbers(cells)
@@ -66,7 +111,7 @@ class Census:
             raise problems_error(self._problems, self._lines)
 
     def _cells(self, column: Hashable) -> pd.Series:
-        return self._table[find_column(self._table, column)]
+        return self.table[find_column(self.table, column)]
 
     def _read_names(self, column: Hashable, is_fate: bool) -> tuple[np.ndarray, np.ndarray]:
         """Each row's position among the stages or the outcomes, and which rows are blank."""
@@ -101,6 +146,22 @@ class Census:
         """Note a problem for each of these rows, and one line of the message for them all."""
         if wrong.any():
             cells = self._cells(column)[wrong]
-            rows = "rows" if len(cells) > 1 else "row"
-            self._lines.append(f"In {rows} {listing(cells.index, 3)}, {column!r} {reason}")
+            self._lines.append(f"{place(cells.index)}, {column!r} {reason}")
             self._problems += [Problem(at, str(column), cell, reason) for at, cell in cells.items()]
+
+
+def place(rows: pd.Index) -> str:
+    """Where some rows are, by their ID or else as a spreadsheet numbers them."""
+    rows = rows.unique()
+    if all(rows.names):
+        return f"At {' and '.join(map(str, rows.names))} {listing(rows, 3)}"
+    where = listing(rows, 3)
+    if pd.api.types.is_integer_dtype(rows):
+        where = f"{listing(rows + 2, 3)} (if the header is row 1; index {where})"
+    return f"In {'rows' if len(rows) > 1 else 'row'} {where}"
+
+
+def refuse(wrong: np.ndarray, rows: pd.Index, reason: str) -> None:
+    """Raise an error that names the wrong rows, if there are any."""
+    if wrong.any():
+        raise DataError(f"{place(rows[wrong])}, {reason}")

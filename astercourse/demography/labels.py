@@ -23,20 +23,20 @@ def stage_names(stages: Iterable[Hashable]) -> pd.Index:
     return names
 
 
-def find_stages(stages: Iterable[Hashable] | None, T: Any, F: Any) -> pd.Index:
+def find_stages(stages: Iterable[Hashable] | None, *matrices: Any) -> pd.Index:
     """The stages given, or else those that label a matrix, or else 0, 1, 2 and so on."""
     if stages is not None:
         return stage_names(stages)
-    for matrix in (T, F):
+    for matrix in matrices:
         if isinstance(matrix, pd.DataFrame):
             for labels in (matrix.columns, matrix.index):
                 if not isinstance(labels, pd.RangeIndex):
                     return stage_names(labels)
-    if isinstance(T, Mapping):
-        return stage_names(list(T))
-    shape = _numbers(T, "T").shape
+    if isinstance(matrices[0], Mapping):
+        return stage_names(list(matrices[0]))
+    shape = _numbers(matrices[0], "the matrix").shape
     if len(shape) != 2 or shape[0] != shape[1]:
-        raise DataError(f"T must be square, a row and a column for each stage; got shape {shape}.")
+        raise DataError(f"A matrix must be square, a row and a column for each stage; got {shape}.")
     return stage_names(range(shape[0]))
 
 
@@ -72,14 +72,11 @@ def read_vector(values: Any, stages: pd.Index, what: str) -> np.ndarray:
 
 
 def read_matrix(
-    values: Any, rows: pd.Index, columns: pd.Index, what: str, *, blank: float = np.nan
+    values: Any, rows: pd.Index, columns: pd.Index, what: str, *, omitted: float = 0
 ) -> np.ndarray:
-    """A matrix from an array, a DataFrame, or ``{from: {to: value}}`` with the zeros left out.
-
-    Missing entries are refused unless ``blank`` gives them a value.
-    """
+    """A matrix from an array, a DataFrame, or ``{from: {to: value}}``. A blank stays NaN."""
     if isinstance(values, Mapping) and all(isinstance(v, Mapping) for v in values.values()):
-        matrix = np.zeros((len(rows), len(columns)))
+        matrix = np.full((len(rows), len(columns)), omitted, float)
         for j, column in zip(stage_positions(values, columns, what), values.values(), strict=True):
             matrix[stage_positions(column, rows, what), j] = _numbers(list(column.values()), what)
     else:
@@ -98,19 +95,33 @@ def read_matrix(
             elif _unnamed(values.columns, columns):
                 across = np.argsort(np.argsort(down[: len(across)]))  # ranks, skipping death's
             matrix = matrix[np.ix_(down, across)]
-    matrix = np.where(np.isnan(matrix), blank, matrix)
-    wrong = np.argwhere(~np.isfinite(matrix) | (matrix < 0))
-    if len(wrong):
-        i, j = wrong[0]
+    wrong = np.isinf(matrix) | (matrix < 0)
+    if wrong.any():
         raise DataError(
-            f"In {what}, the entry from {columns.tolist()[j]!r} to {rows.tolist()[i]!r} is "
-            f"{'missing' if np.isnan(matrix[i, j]) else matrix[i, j]}. Every entry must be known "
-            "and not negative; write 0 for what cannot happen."
+            f"In {what}, the entry from {first_entry(wrong, rows, columns)} is {matrix[wrong][0]}. "
+            "Every entry must be finite and not negative; write 0 for what cannot happen."
         )
     return matrix
 
 
-def named(matrix: np.ndarray, rows: pd.Index, columns: pd.Index) -> pd.DataFrame:
+def overlay(known: Any, rates: Any) -> np.ndarray:
+    """The rates, with any that are known (not NaN) put in their place."""
+    return np.where(np.isnan(known), rates, known)
+
+
+def first_entry(where: Any, rows: pd.Index, columns: pd.Index) -> str:
+    """The first true entry of a matrix, in words: "'adult' to 'seed'"."""
+    row, column = np.argwhere(np.asarray(where))[0]
+    return f"{columns.tolist()[column]!r} to {rows.tolist()[row]!r}"
+
+
+def check_count(value: Any, what: str, least: int) -> None:
+    """Refuse a number of steps, draws or paths that is not whole, or is too small."""
+    if not isinstance(value, int | np.integer) or value < least:
+        raise DataError(f"{what} must be a whole number, {least} or more; got {value!r}.")
+
+
+def named(matrix: Any, rows: pd.Index, columns: pd.Index) -> pd.DataFrame:
     """A copy of a matrix with its rows and columns named."""
     return pd.DataFrame(matrix, rows.rename("to"), columns.rename("from"), copy=True)
 

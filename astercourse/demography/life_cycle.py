@@ -2,6 +2,9 @@
 
 import numpy as np
 
+TIE = 1e-10  # growth rates this close, relatively, are the same
+SQUARINGS = 100  # 2¹⁰⁰ steps are enough to settle stages that are joined only by rates of 1e-20
+
 
 def spectral_radius(matrices: np.ndarray) -> np.ndarray:
     """The largest eigenvalue of a non-negative matrix, or of each in a stack."""
@@ -29,3 +32,24 @@ def loop_rates(matrices: np.ndarray, reach: np.ndarray) -> np.ndarray:
         values = np.linalg.eigvals(matrices[..., loop[:, None], loop])
         rates[..., loop] = values.real.max(axis=-1, keepdims=True)
     return rates
+
+
+def settled(matrix: np.ndarray, growth: float) -> np.ndarray:
+    """The eigenvector for a simple largest eigenvalue, with sum 1, by projecting far ahead.
+
+    Nothing is subtracted, so a tiny entry keeps its digits, as it does not in ``np.linalg.eig``.
+    """
+    power = matrix / growth + np.eye(len(matrix))  # the same eigenvector, and no cycles
+    for _ in range(SQUARINGS):
+        power = power @ power
+        power /= power.trace()
+    return power.sum(axis=1) / power.sum()
+
+
+def visits(T: np.ndarray) -> np.ndarray:
+    """The inverse of I - T, with infinity for the time in a loop where nothing dies."""
+    reach = reachability(T)
+    immortal = loop_rates(T, reach) > 1 - TIE
+    # Where there is no path, rounding must not leave a trace.
+    times = np.linalg.inv(np.eye(len(T)) - T * ~immortal) * reach
+    return np.where(reach[:, immortal] @ reach[immortal], np.inf, times)

@@ -1,20 +1,19 @@
 """Matrix population models: what a projection matrix says about the long run."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from astercourse.demography.labels import find_stages, named, read_matrix, read_vector
-from astercourse.demography.life_cycle import loop_rates, loops, reachability, spectral_radius
+from astercourse.demography import labels, life_cycle
 from astercourse.display import Printable, Report
 from astercourse.errors import DataError, listing
 
-ROUNDING = 1e-6  # how far above 1 a typed column of T may sum
-TIE = 1e-10  # growth rates this close, relatively, are the same
+ROUNDING = 0.02  # how far from 1 a typed column may sum: four entries of two decimals each
 ZERO_EIGENVALUE = 1e-14  # beside the largest, this is only rounding
-NO_GROWTH = 1e-8  # with λ this near 1, log R0 / log λ has lost half its digits
+NO_GROWTH = 1e-7  # with R0 this near 1, log R0 / log λ has lost half its digits
 
 
 class MatrixModel(Printable):
@@ -22,14 +21,18 @@ class MatrixModel(Printable):
 
     Columns are "from" and rows are "to". Each matrix may be an array, a DataFrame, or
     ``{from: {to: value}}`` with the zeros left out. Labels are matched in any order, whatever
-    their case. A quantity that is undefined for the matrix raises ``DataError`` with the reason.
+    their case. NaN marks an unknown rate. A quantity that needs one, or is undefined for the
+    matrix, raises ``DataError`` with the reason.
 
     Parameters
     ----------
     T
-        The chance of surviving one time step and being in each stage.
+        The chance of surviving one time step and being in each stage. A column may sum to as much
+        as 1.02, from rounding; it is used as typed, and the summary says so.
     F
         Offspring in each stage at the next census, per individual at this one.
+    C
+        Clonal offspring, if any. They add to :math:`A`, and count as births in :math:`R_0`.
     stages
         The names, in order. By default they are the labels of the matrices.
 
@@ -42,21 +45,37 @@ class MatrixModel(Printable):
     {'young': 1.0, 'adult': 2.4}
     """
 
-    def __init__(self, T: Any, F: Any, *, stages: Sequence[Hashable] | pd.Index | None = None):
-        names = find_stages(stages, T, F)
+    def __init__(
+        self, T: Any, F: Any = None, *, C: Any = None, stages: Iterable[Hashable] | None = None
+    ) -> None:
+        if F is None:
+            raise DataError("Give both T and F. For their sum, use MatrixModel.from_matrix(A).")
+        names = labels.find_stages(stages, T, F)
         self._stages = names
-        self._T = read_matrix(T, names, names, "T")
-        self._F = read_matrix(F, names, names, "F")
-        for stage, survival in zip(names, self._T.sum(axis=0), strict=True):
-            if survival > 1 + ROUNDING:
+        self._parts = {
+            name: labels.read_matrix(part, names, names, name)
+            for name, part in {"T": T, "F": F, "C": {} if C is None else C}.items()
+        }
+        self._parts["A"] = np.sum(list(self._parts.values()), axis=0)
+        for stage, survival in zip(names, np.nansum(self._parts["T"], axis=0), strict=True):
+            if survival > 1 + ROUNDING + life_cycle.TIE:
                 raise DataError(
                     f"Survival of stage {stage!r} is {survival:.7g}, above 1. A column of T holds "
                     "the fates of one stage: check that T is not transposed, and that offspring "
-                    "are in F."
+                    "are in F and clones in C. For a whole matrix, use MatrixModel.from_matrix(A)."
                 )
-        self._A = self._T + self._F
-        self._reach = reachability(self._A)
-        self._rates = loop_rates(self._A, self._reach)
+
+    @classmethod
+    def from_matrix(cls, A: Any, *, stages: Iterable[Hashable] | None = None) -> Self:
+        """A model with no split into ``T`` and ``F``. What needs one is refused.
+
+        >>> round(MatrixModel.from_matrix([[0, 1.2], [0.5, 0.7]]).growth_rate, 6)
+        1.2
+        """
+        model = cls.__new__(cls)
+        model._stages = labels.find_stages(stages, A)
+        model._parts = {"A": labels.read_matrix(A, model.stages, model.stages, "A")}
+        return model
 
     @property
     def stages(self) -> pd.Index:
@@ -66,17 +85,22 @@ class MatrixModel(Printable):
     @property
     def T(self) -> pd.DataFrame:
         """The transition matrix."""
-        return self._named(self._T)
+        return self._named(self._part("T"))
 
     @property
     def F(self) -> pd.DataFrame:
         """The fertility matrix."""
-        return self._named(self._F)
+        return self._named(self._part("F"))
+
+    @property
+    def C(self) -> pd.DataFrame:
+        """The clonal matrix."""
+        return self._named(self._part("C"))
 
     @property
     def A(self) -> pd.DataFrame:
-        """The projection matrix, :math:`T + F`."""
-        return self._named(self._A)
+        """The projection matrix, :math:`T + F + C`."""
+        return self._named(self._part("A"))
 
     @property
     def growth_rate(self) -> float:
@@ -94,15 +118,9 @@ class MatrixModel(Printable):
 
     @property
     def reproductive_value(self) -> pd.Series:
-        r"""Each stage's worth to the future, the first's being 1: :math:`v^T A = \lambda v^T`."""
+        r"""Each stage's worth, :math:`v^T A = \lambda v^T`. The first that has any is worth 1."""
         v = self._eigenvector(self._A.T, self._reach.T, "reproductive value")
-        if v[0] == 0:
-            raise DataError(
-                f"The reproductive value cannot be scaled to 1 for {self.stages[0]}, whose value "
-                f"is 0: no path leads from it to {listing(self.stages[self._fastest])}. Add the "
-                "missing transition, with a prior if need be, or list another stage first."
-            )
-        return pd.Series(v / v[0], self.stages, name="reproductive value")
+        return pd.Series(v / v[v > 0][0], self.stages, name="reproductive value")
 
     @property
     def sensitivity(self) -> pd.DataFrame:
@@ -118,40 +136,54 @@ class MatrixModel(Printable):
     def damping_ratio(self) -> float:
         r""":math:`\lambda / |\lambda_2|`: how fast the stages settle; 1 if they cycle for ever."""
         self._check_growth("damping ratio")
-        blocks = (self._A[np.ix_(loop, loop)] for loop in loops(self._reach))
+        blocks = (self._A[np.ix_(loop, loop)] for loop in life_cycle.loops(self._reach))
         # The added 0 stands for a second eigenvalue when there is only one stage.
         eigenvalues = np.concatenate([[0], *map(np.linalg.eigvals, blocks)])
         second, first = np.sort(np.abs(eigenvalues))[-2:]
         return float(first / second) if second > ZERO_EIGENVALUE * first else np.inf
 
     @property
+    def time_in_stage(self) -> pd.DataFrame:
+        """The fundamental matrix :math:`(I - T)^{-1}`, of expected censuses alive in each stage.
+
+        The present census counts. A stage that none leave or die in takes infinite time.
+        """
+        return self._named(life_cycle.visits(self._known("T")))
+
+    @property
+    def life_expectancy(self) -> pd.Series:
+        """The expected number of censuses alive, from each stage and counting the present one."""
+        return self.time_in_stage.sum().rename("life expectancy")
+
+    @property
     def net_reproductive_rate(self) -> float:
         """:math:`R_0`, growth per generation: the largest eigenvalue of :math:`F (I - T)^{-1}`."""
-        reach = reachability(self._T)
-        immortal = loop_rates(self._T, reach) > 1 - TIE
-        if immortal.any():
+        births = self._known("F") + self._known("C")
+        fertile = births.any(axis=0)
+        times = self.time_in_stage.to_numpy()[fertile]
+        immortal = self.stages[fertile][np.isinf(times).any(axis=1)]
+        if len(immortal):
             raise DataError(
                 "The net reproductive rate is undefined, and with it the generation time: nothing "
-                f"in {listing(self.stages[immortal])} ever dies, so a lifetime has no end. Give "
-                "death a chance, with a prior if none was seen."
+                f"in {listing(immortal)} ever dies, so its births have no end. Give death a "
+                "chance, with a prior if none was seen."
             )
-        # Expected time in each stage. Where there is no path, rounding must not leave a trace.
-        visits = np.linalg.inv(np.eye(len(self._T)) - self._T) * reach
-        return float(spectral_radius(self._F @ visits))
+        return float(life_cycle.spectral_radius(births[:, fertile] @ times))
 
     @property
     def generation_time(self) -> float:
         r"""The time to grow by :math:`R_0`: :math:`\log R_0 / \log\lambda`, or its limit at 1."""
         R0 = self.net_reproductive_rate
         growth = self.growth_rate
-        births = (self._sensitivity("generation time") * self._F).sum()
+        offspring = self._known("F") + self._known("C")
+        births = (self._sensitivity("generation time") * offspring).sum()
         if births == 0:
             raise DataError(
                 "The generation time is undefined: the growth rate is set by survival in "
                 f"{listing(self.stages[self._fastest])}, which no offspring of theirs can reach."
                 " Add the missing transition or births, with a prior if need be."
             )
-        if abs(growth - 1) < NO_GROWTH:
+        if abs(R0 - 1) < NO_GROWTH or growth == 1:
             return float(growth / births)
         return float(np.log(R0) / np.log(growth))
 
@@ -175,16 +207,17 @@ class MatrixModel(Printable):
 
     def project(self, start: Any, steps: int) -> pd.DataFrame:
         """Expected numbers in each stage (columns) at times 0 to ``steps`` (rows)."""
-        if not isinstance(steps, int | np.integer) or steps < 0:
-            raise DataError(f"steps must be a whole number, 0 or more; got {steps!r}.")
-        numbers = [read_vector(start, self.stages, "start")]
+        labels.check_count(steps, "steps", 0)
+        numbers = [labels.read_vector(start, self.stages, "start")]
         for _ in range(steps):
             numbers.append(self._A @ numbers[-1])
         return pd.DataFrame(numbers, pd.RangeIndex(steps + 1, name="time"), self.stages)
 
     def summary(self) -> Report:
         """The kind of life cycle, its rates and its stages, with the reason for any gap."""
-        if not self.is_irreducible:
+        if np.isnan(self._part("A")).any():
+            health = "Some rates are unknown."
+        elif not self.is_irreducible:
             health = "Reducible: some stage never leads to some other."
             if not self.is_ergodic and self.growth_rate > 0:
                 health += " Not ergodic: long-run growth depends on the starting stages."
@@ -205,18 +238,58 @@ class MatrixModel(Printable):
 
         rates = ("Growth rate", "Net reproductive rate", "Generation time", "Damping ratio")
         facts = {name: value(name) for name in rates}
-        table = pd.DataFrame({"survival": self._T.sum(axis=0)}, self.stages)
-        for name in ("stable stage", "reproductive value"):
+        table = pd.DataFrame(index=self.stages)
+        if self.is_split:
+            survival = self._part("T").sum(axis=0)
+            table["survival"] = survival
+            rounded = self.stages[survival > 1 + life_cycle.TIE]
+            if len(rounded):
+                notes.append(f"Survival above 1 in {listing(rounded)} is taken to be rounding.")
+            if not survival.any():
+                notes.append("Nothing survives a step. If F is all of A, use from_matrix(A).")
+        for name in ("stable stage", "reproductive value", "life expectancy"):
             table[name] = value(name)
         return Report("Matrix population model", [health], facts, table, notes)
 
+    @property
+    def is_split(self) -> bool:
+        """(Internal) Whether the model has ``T`` and ``F``, and not only their sum."""
+        return "T" in self._parts
+
     def _named(self, matrix: np.ndarray) -> pd.DataFrame:
-        return named(matrix, self.stages, self.stages)
+        return labels.named(matrix, self.stages, self.stages)
+
+    def _part(self, name: str) -> np.ndarray:
+        if name not in self._parts:
+            raise DataError(
+                "Only A is known. Lifetimes, the net reproductive rate and the generation time "
+                "need survival and births apart: use MatrixModel(T, F)."
+            )
+        return self._parts[name]
+
+    def _known(self, name: str) -> np.ndarray:
+        unknown = np.isnan(self._part(name))
+        if unknown.any():
+            entry = labels.first_entry(unknown, self.stages, self.stages)
+            raise DataError(f"The rate from {entry} is missing, so what depends on it is unknown.")
+        return self._part(name)
+
+    @cached_property
+    def _A(self) -> np.ndarray:
+        return self._known("A")
+
+    @cached_property
+    def _reach(self) -> np.ndarray:
+        return life_cycle.reachability(self._A)
+
+    @cached_property
+    def _rates(self) -> np.ndarray:
+        return life_cycle.loop_rates(self._A, self._reach)
 
     @property
     def _fastest(self) -> np.ndarray:
         """The stages whose own loop grows at the rate of the whole."""
-        return self._rates >= self.growth_rate * (1 - TIE)
+        return self._rates >= self.growth_rate * (1 - life_cycle.TIE)
 
     def _check_growth(self, what: str) -> None:
         if self.growth_rate == 0:
@@ -242,10 +315,9 @@ class MatrixModel(Printable):
         last = self._fastest & ~one_way[self._fastest].any(axis=0)
         self._check_one_loop(last, what)
         support = reach[:, last].any(axis=1)
-        values, vectors = np.linalg.eig(matrix[np.ix_(support, support)])
         vector = np.zeros(len(matrix))
-        vector[support] = np.abs(vectors[:, values.real.argmax()])
-        return vector / vector.sum()
+        vector[support] = life_cycle.settled(matrix[np.ix_(support, support)], self.growth_rate)
+        return vector
 
     def _sensitivity(self, what: str) -> np.ndarray:
         self._check_one_loop(self._fastest, what)

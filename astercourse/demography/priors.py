@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -11,15 +12,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from astercourse.demography.labels import named, read_matrix
+from astercourse.demography.labels import check_count, first_entry, named, overlay, read_matrix
 from astercourse.demography.life_cycle import spectral_radius
-from astercourse.demography.matrix import MatrixModel
+from astercourse.demography.matrix import ROUNDING, MatrixModel
 from astercourse.demography.stages import StageCounts
 from astercourse.display import Printable, Report
 from astercourse.errors import DataError, DataWarning, listing, warn
 from astercourse.inference import Seed, check_alpha
 
-SUM_TOLERANCE = 0.02  # of a typed column that should sum to 1: three thirds as 0.33 will do
 GROWING = 1 + 1e-12  # a stage that never dies gives a growth rate of 1, give or take rounding
 
 
@@ -29,8 +29,8 @@ class MatrixPosterior(Printable):
     The fates of a stage, death included, have a Dirichlet prior with parameters :math:`\alpha`,
     and so a Dirichlet posterior with :math:`\alpha + y`. A fertility has a gamma prior with shape
     :math:`a` and rate :math:`b`, and so a gamma posterior with :math:`a` + offspring and
-    :math:`b` + parents. A stage with no individuals keeps its prior. Priors take the forms that
-    :class:`MatrixModel` does, and 0 marks what is impossible.
+    :math:`b` + parents. A stage with no individuals keeps its prior, and known rates stay as given.
+    Priors take the forms that :class:`MatrixModel` does, and 0 marks what is impossible.
 
     Parameters
     ----------
@@ -94,8 +94,8 @@ class MatrixPosterior(Printable):
     @property
     def model(self) -> MatrixModel:
         r"""The posterior mean matrices. Their :math:`\lambda` is not the posterior mean of it."""
-        T = (self.fates / self.fates.sum()).iloc[:-1]  # the last row is death
-        F = (self.shape / self.rate).fillna(0)
+        T = overlay(self.counts.known_fates, self.fates / self.fates.sum())[:-1]  # without death
+        F = overlay(self.counts.known_fertility, (self.shape / self.rate).fillna(0))
         return MatrixModel(T, F, stages=self.counts.stages)
 
     def intervals(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -115,13 +115,15 @@ class MatrixPosterior(Printable):
         for end, p in {"lower": alpha / 2, "upper": 1 - alpha / 2}.items():
             fates[end] = mean.where(certain, special.betaincinv(a.to_numpy(), b, p))
             offspring[end] = special.gammaincinv(self.shape, p) / self.rate
-        tables = {"fate": _by_entry(fates), "offspring": _by_entry(offspring)}
+        tables = {
+            "fate": _by_entry(fates, self.counts.known_fates),
+            "offspring": _by_entry(offspring, self.counts.known_fertility),
+        }
         return pd.concat(tables, names=["kind"]).dropna(subset="mean")
 
     def sample(self, size: int = 10_000, *, rng: Seed = None) -> MatrixDraws:
         """Draw ``size`` matrices from the posterior."""
-        if not isinstance(size, int | np.integer) or size < 1:
-            raise DataError(f"size must be a whole number, 1 or more; got {size!r}.")
+        check_count(size, "size", 1)
         generator = np.random.default_rng(rng)
         k = len(self.shape)
         fates = np.zeros((size, k + 1, k))
@@ -132,23 +134,26 @@ class MatrixPosterior(Printable):
         rate = self.rate.to_numpy()[possible]
         F = np.zeros((size, k, k))
         F[:, possible] = generator.gamma(shape, 1, (size, len(shape))) / rate
-        return MatrixDraws(self.counts.stages, fates[:, :k], F)
+        T = overlay(self.counts.known_fates, fates)[:, :k]
+        F = overlay(self.counts.known_fertility, F)
+        return MatrixDraws(self.counts.stages, T, F, self._health())
+
+    def _health(self) -> list[str]:
+        return [
+            f"No data on the {what} of {listing(stages)}: the prior stands alone."
+            for what, stages in _unseen(self.counts).items()
+            if len(stages)
+        ]
 
     def summary(self) -> Report:
         """The posterior mean of ``A``, and how much of each column's fates is prior."""
         counts = self.counts
         model = self.model
-        unseen = {"fates": counts.fates.sum() == 0, "fertility": (counts.parents == 0).any()}
-        health = [
-            f"No data on the {what} of {listing(counts.stages[none])}: the prior stands alone."
-            for what, none in unseen.items()
-            if none.any()
-        ]
-        shares = 1 - counts.fates.sum() / self.fates.sum()
+        shares = (1 - counts.fates.sum() / self.fates.sum()) * ~counts.is_known[0]
         note = ", ".join(f"{stage} {share:.0%}" for stage, share in shares.items())
         facts = {"Growth rate of this matrix": model.growth_rate}
         notes = [f"The prior's share in the fates: {note}."]
-        return Report("Posterior mean projection matrix", health, facts, model.A, notes)
+        return Report("Posterior mean projection matrix", self._health(), facts, model.A, notes)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -161,6 +166,7 @@ class MatrixDraws(Printable):
     stages: pd.Index
     T: np.ndarray
     F: np.ndarray
+    health: Sequence[str] = ()
 
     @property
     def A(self) -> np.ndarray:
@@ -185,7 +191,7 @@ class MatrixDraws(Printable):
         """The posterior of the growth rate, as text or HTML."""
         title = f"Posterior growth rate, from {len(self):,} draws"
         notes = ["Lower and upper bound the central 95% of the draws."]
-        return Report(title, table=self.describe().to_frame().T, notes=notes)
+        return Report(title, self.health, table=self.describe().to_frame().T, notes=notes)
 
     def __len__(self) -> int:
         return len(self.T)
@@ -194,16 +200,32 @@ class MatrixDraws(Printable):
         return MatrixModel(self.T[draw], self.F[draw], stages=self.stages)
 
 
+def _unseen(counts: StageCounts) -> dict[str, pd.Index]:
+    """The stages whose fates, and those whose fertility, were neither counted nor given."""
+    known_T, known_F = np.split(counts.is_known, 2)
+    fates = (counts.fates.sum() == 0) & ~known_T.any(axis=0)
+    fertility = ((counts.parents == 0) & ~known_F).any()
+    return {"fates": counts.stages[fates], "fertility": counts.stages[fertility]}
+
+
 def _fate_prior(prior: Any, counts: StageCounts) -> pd.DataFrame:
     rows = counts.fates.index
     columns = counts.stages
     if prior is None or isinstance(prior, Real):
         prior = np.full(counts.fates.shape, 1 / len(rows) if prior is None else prior)
     alpha = named(read_matrix(prior, rows, columns, "fate_prior"), rows, columns)
-    empty = alpha.sum() == 0
+    flat = [stage for stage in _unseen(counts)["fates"] if alpha[stage].nunique() == 1]
+    if flat:
+        warn(
+            f"There are no data on the fates of {listing(flat)}, so the prior alone decides them, "
+            "and it makes every stage as likely as death. The growth rate may be far out. Enter "
+            "known rates with counts.with_known, or give a fate_prior made for that stage.",
+            DataWarning,
+        )
+    empty = ~(alpha.sum(skipna=False) > 0)
     if empty.any():
         raise DataError(
-            f"fate_prior allows no fate at all for {listing(columns[empty])}. "
+            f"fate_prior has a blank or allows no fate at all for {listing(columns[empty])}. "
             "Give each fate that can happen a positive value."
         )
     _check_possible(alpha, counts.fates, "fate_prior")
@@ -213,10 +235,10 @@ def _fate_prior(prior: Any, counts: StageCounts) -> pd.DataFrame:
 def _fertility_prior(prior: Any, counts: StageCounts) -> tuple[pd.DataFrame, pd.DataFrame]:
     stages = counts.stages
     if prior is None:
-        unseen = (counts.parents == 0).any()
-        if unseen.any():
+        unseen = _unseen(counts)["fertility"]
+        if len(unseen):
             warn(
-                f"Neither the data nor a prior gives the fertility of {listing(stages[unseen])}, "
+                f"Neither the data nor a prior gives the fertility of {listing(unseen)}, "
                 "so it is taken as 0. Pass fertility_prior to say which stages reproduce.",
                 DataWarning,
             )
@@ -229,23 +251,22 @@ def _fertility_prior(prior: Any, counts: StageCounts) -> tuple[pd.DataFrame, pd.
     shape, rate = prior
     if isinstance(rate, Real):
         rate = np.full(counts.offspring.shape, rate)
-    shape = named(read_matrix(shape, stages, stages, "the prior's shape", blank=0), stages, stages)
-    rate = named(read_matrix(rate, stages, stages, "the prior's rate", blank=0), stages, stages)
+    shape = named(read_matrix(shape, stages, stages, "the prior's shape"), stages, stages).fillna(0)
+    rate = named(read_matrix(rate, stages, stages, "the prior's rate"), stages, stages).fillna(0)
     improper = (shape > 0) & (rate == 0)
     if improper.any(axis=None):
-        source, target = _first_entry(improper)
-        raise DataError(f"fertility_prior needs a positive rate from {source!r} to {target!r}.")
+        entry = first_entry(improper, stages, stages)
+        raise DataError(f"fertility_prior needs a positive rate from {entry}.")
     _check_possible(shape, counts.offspring, "fertility_prior")
     return shape, rate
 
 
 def _check_possible(prior: pd.DataFrame, seen: pd.DataFrame, what: str) -> None:
-    contradicted = (prior == 0) & (seen > 0)
-    if contradicted.any(axis=None):
-        source, target = _first_entry(contradicted)
+    wrong = ((prior == 0) & (seen > 0)).to_numpy()
+    if wrong.any():
         raise DataError(
-            f"{what} makes {source!r} to {target!r} impossible, but the data have "
-            f"{seen.loc[target, source]:g}. Correct the data, or make that entry positive."
+            f"{what} makes {first_entry(wrong, seen.index, seen.columns)} impossible, but the data "
+            f"have {seen.to_numpy()[wrong][0]:g}. Correct the data, or make that entry positive."
         )
 
 
@@ -256,19 +277,14 @@ def _check_weight(weight: float, alpha: pd.DataFrame) -> None:
             "written; for no prior at all, use counts.model."
         )
     for stage, total in alpha.sum().items():
-        if abs(total - 1) > SUM_TOLERANCE:
+        if abs(total - 1) > ROUNDING:
             raise DataError(
                 f"With a weight, each column of fate_prior must sum to 1, but that of {stage!r} "
                 f"sums to {total:g}. Divide it by its sum, or leave out the weight."
             )
 
 
-def _first_entry(where: pd.DataFrame) -> tuple[Any, Any]:
-    """The (from, to) of the first true entry."""
-    row, column = np.argwhere(where.to_numpy())[0]
-    return where.columns.tolist()[column], where.index.tolist()[row]
-
-
-def _by_entry(matrices: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """A column for each matrix, and a row for each (from, to)."""
-    return pd.DataFrame({name: matrix.unstack() for name, matrix in matrices.items()})
+def _by_entry(matrices: dict[str, pd.DataFrame], known: Any) -> pd.DataFrame:
+    """A column for each matrix, and a row for each (from, to). Known rates take their place."""
+    filled = {name: named(overlay(known, m), m.index, m.columns) for name, m in matrices.items()}
+    return pd.DataFrame({name: each.unstack() for name, each in filled.items()})

@@ -4,7 +4,7 @@ from astercourse.plots.diagnostics import influence, normal_quantiles, residuals
 from astercourse.plots.estimates import band, intervals, profile
 from astercourse.plots.graphs import graph, graph_png
 from astercourse.plots.landscapes import landscape
-from astercourse.plots.matrices import credible_intervals, life_cycle
+from astercourse.plots.matrices import credible_intervals, life_cycle, paths
 from astercourse.plots.style import use_style
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "landscape",
     "life_cycle",
     "normal_quantiles",
+    "paths",
     "profile",
     "residuals",
     "use_style",

@@ -1,4 +1,4 @@
-"""Life cycles, and the credible intervals of their rates."""
+"""Life cycles, the credible intervals of their rates, and simulated populations."""
 
 import textwrap
 from collections.abc import Hashable
@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.path import Path
 
-from astercourse.demography import MatrixModel, MatrixPosterior, stage_positions
+from astercourse.demography import Extinction, MatrixModel, MatrixPosterior, stage_positions
 from astercourse.plots.style import COLORS, axes, label_rows, plain
 
 RADIUS = 0.24  # of a stage's circle; the stages are 1 apart
 LETTERS = 9  # that fit across a circle in 10-point type
+LARGEST_LOG = 200  # of a size that is drawn: the ticks of a longer axis would overflow
 
 
 def life_cycle(model: MatrixModel, *, ax: Axes | None = None) -> Axes:
@@ -29,8 +30,9 @@ def life_cycle(model: MatrixModel, *, ax: Axes | None = None) -> Axes:
         size = 10 * LETTERS / max([LETTERS, *map(len, lines)])  # smaller for a long word
         ax.text(x, 0, plain("\n".join(lines)), ha="center", va="center", size=size)
     heights = [-RADIUS, RADIUS]
-    for matrix, births in ((model.T.to_numpy(), False), (model.F.to_numpy(), True)):
-        for target, source in np.argwhere(matrix > 0):
+    parts = [model.T, model.F + model.C] if model.is_split else [model.A]
+    for matrix, births in zip(map(np.asarray, parts), (False, True), strict=False):
+        for target, source in np.argwhere(matrix != 0):
             heights.append(_arrow(ax, source, target, matrix[target, source], births))
     ax.set(xlim=(-0.4, k - 0.6), ylim=(min(heights) - 0.1, max(heights) + 0.1), aspect="equal")
     ax.set_axis_off()
@@ -111,4 +113,18 @@ def credible_intervals(
     labels = zip(table["from"], np.where(births, "→ new", "→"), table["to"], strict=True)
     label_rows(ax, [plain(" ".join(map(str, label))) for label in labels])
     ax.set_xlabel("Probability, or offspring per parent" if births.any() else "Probability")
+    return ax
+
+
+def paths(extinction: Extinction, *, shown: int = 50, ax: Axes | None = None) -> Axes:
+    """The first ``shown`` simulated populations, the median of all of them, and the threshold."""
+    ax = axes(ax)
+    logs = extinction.log_sizes
+    sizes = np.exp(logs.where(logs.abs() < LARGEST_LOG))
+    median = np.exp(logs.median(axis=1).where(lambda log: log.abs() < LARGEST_LOG))
+    ax.plot(sizes.iloc[:, :shown], color=COLORS["sky"], linewidth=0.6, alpha=0.6)
+    ax.plot(median, color=COLORS["blue"], label="Median")
+    ax.axhline(extinction.threshold, color=COLORS["red"], linestyle="--", label="Threshold")
+    ax.set(xlabel="Year", ylabel="Population size", yscale="log")
+    ax.legend()
     return ax

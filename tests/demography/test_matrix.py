@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +9,7 @@ import sympy
 from differences import numeric_jacobian
 from numpy.testing import assert_allclose
 
-from astercourse import DataError, MatrixModel, growth_rate
+from astercourse import DataError, MatrixModel, datasets, growth_rate
 
 HERE = Path(__file__).parent
 POPBIO = json.loads((HERE / "popbio.json").read_text())["cases"]
@@ -132,10 +133,8 @@ def test_a_repeated_eigenvalue_keeps_its_digits():
     [
         ([[0.5, 0], [0, 0.5]], "stable_stage", "0, 1 lie on separate loops"),
         ([[0.5, 0], [0, 0.5]], "elasticity", "separate loops"),
-        ([[0.2, 0], [0, 0.5]], "reproductive_value", "no path leads from it to 1"),
         ([[0, 0], [0.5, 0]], "stable_stage", "growth rate is 0"),
         ([[0, 0], [0.5, 0]], "damping_ratio", "growth rate is 0"),
-        ([[0.5, 0], [0.2, 1]], "net_reproductive_rate", "nothing in 1 ever dies"),
         ([[0.5, 0], [0.2, 0.9]], "generation_time", "set by survival in 1"),
     ],
 )
@@ -143,7 +142,7 @@ def test_undefined_quantities_say_why(T, quantity, reason):
     model = survival_only(T)
     with pytest.raises(DataError, match=reason):
         getattr(model, quantity)
-    assert "undefined" in repr(model) or "cannot be scaled" in repr(model)
+    assert "undefined" in repr(model)
 
 
 def test_generation_time_is_continuous_where_the_population_is_steady():
@@ -188,12 +187,11 @@ def test_a_model_cannot_be_changed_from_outside():
         (T.T, F, STAGES, "Survival of stage 'juvenile' is 1.21.*transposed"),
         (T, {"adlut": {"seedling": 1}}, STAGES, "'adlut', in F.*Did you mean 'adult'"),
         (T, {"adult": {"seedling": 1}, "Adult": {}}, STAGES, "'Adult' appears twice"),
-        (T, np.where(F, np.nan, 0), STAGES, "from 'adult' to 'seedling' is missing"),
         (T, -F, STAGES, "from 'adult' to 'seedling' is -0.11"),
         (T, F[:2], STAGES, r"F must have 3 rows.*\(2, 3\)"),
         (T, {"adult": {"seedling": 1}}, None, "Name the stages with stages="),
-        (T, None, STAGES, "F must have 3 rows"),
-        (T[:2], F, None, "T must be square"),
+        (T, None, STAGES, "from_matrix"),
+        (T[:2], F, None, "must be square"),
         ([[0.1, 0.2], [0.3]], F, None, "rows of equal length"),
         (T, F, ["a", "b", "A "], "'A ' is used twice"),
         (T, F, set(STAGES), "must be a list"),
@@ -221,3 +219,99 @@ def test_bad_projection(start, steps, message):
 def test_names_stay_text_in_html():
     html = MatrixModel(T, F, stages=["<b>", "j", "a"])._repr_html_()
     assert "&lt;b&gt;" in html and "<b>" not in html
+
+
+def test_reproductive_values_when_the_first_stage_has_none():
+    model = MatrixModel(
+        [[0.3, 0, 0], [0, 0.4, 0], [0, 0.2, 0.8]], [[0, 0, 9], [0, 0, 1.2], [0] * 3]
+    )
+    rate = 0.6 + np.sqrt(0.04 + 0.24)
+    assert_allclose(model.reproductive_value, [0, 1, (rate - 0.4) / 0.2], rtol=1e-13)
+
+
+def test_generation_time_when_only_the_growth_rate_is_near_one():
+    model = MatrixModel([[0.5, 0], [0.25, 1 - 1e-9]], [[0, 1e-12], [0, 0]])
+    assert model.generation_time == pytest.approx(np.log(5e-4) / (-1e-9 + 5e-13), rel=1e-6)
+
+
+def test_an_immortal_stage_matters_only_if_it_breeds():
+    T = [[0, 0, 0], [0.5, 0.6, 0], [0, 0.1, 1]]
+    model = MatrixModel(T, {1: {0: 2}})
+    assert model.net_reproductive_rate == pytest.approx(2.5)
+    assert_allclose(model.time_in_stage[0], [1, 1.25, np.inf])
+    with pytest.raises(DataError, match="nothing in 2 ever dies"):
+        _ = MatrixModel(T, {2: {0: 2}}).net_reproductive_rate
+
+
+def test_a_matrix_without_its_split():
+    model = MatrixModel.from_matrix([[0, 1.2], [0.5, 0.7]])
+    assert_allclose([model.growth_rate, *model.reproductive_value], [1.2, 1, 2.4])
+    for name in ("T", "F", "net_reproductive_rate", "generation_time", "life_expectancy"):
+        with pytest.raises(DataError, match="Only A is known"):
+            getattr(model, name)
+    assert "Only A is known" in repr(model)
+    assert "from_matrix" in repr(MatrixModel(0 * model.A, model.A))
+
+
+def test_clones_are_offspring():
+    model = MatrixModel([[0.5]], [[0.25]], C=[[0.75]])
+    assert (model.growth_rate, model.net_reproductive_rate) == (1.5, 2)
+    assert model.life_expectancy[0] == 2
+
+
+def test_rounded_survival_is_used_as_typed_with_a_note():
+    model = MatrixModel([[0.167, 0, 0], [0.667, 0.5, 0], [0.167, 0.3, 0.7]], {2: {0: 2}})
+    assert model.growth_rate == pytest.approx(1.364995, abs=5e-7)
+    assert "Survival above 1 in 0 is taken to be rounding" in repr(model)
+
+
+def test_an_unknown_fertility_leaves_the_lifetimes():
+    model = MatrixModel([[0, 0], [0.6, 0.9]], [[0, np.nan], [0, 0]])
+    assert_allclose(model.life_expectancy, [7, 10])
+    for name in ("growth_rate", "stable_stage", "net_reproductive_rate", "is_primitive"):
+        with pytest.raises(DataError, match="from 1 to 0 is missing"):
+            getattr(model, name)
+    assert "Some rates are unknown" in repr(model)
+
+
+def matrices_with_tiny_entries():
+    yield np.array([[0.2, 0, 0, 2000], [0.002, 0, 0, 0], [0, 0.9, 0, 0], [0, 0, 1e-20, 0.95]])
+    yield np.array([[0.95, 1e-20], [4e-20, 0.95]])
+    rng = np.random.default_rng(3)
+    for _ in range(25):
+        A = rng.random((5, 5)) * (rng.random((5, 5)) < 0.3) + np.diag(rng.random(5))
+        A[np.arange(5), np.arange(5) - 1] = rng.choice([1e-20, 0.3, 2000], 5, p=[0.5, 0.4, 0.1])
+        yield A
+
+
+def test_eigenvectors_with_tiny_entries_match_mpmath():
+    for A in matrices_with_tiny_entries():
+        with mpmath.workdps(150):
+            values, left, right = mpmath.eig(mpmath.matrix(A.tolist()), left=True)
+            top = max(range(len(A)), key=lambda i: mpmath.re(values[i]))
+            w = np.array([float(abs(x)) for x in right[:, top]])
+            v = np.array([float(abs(x)) for x in left[top, :]])
+        model = MatrixModel.from_matrix(A)
+        assert model.growth_rate == pytest.approx(float(abs(values[top])), rel=1e-12)
+        assert_allclose(model.stable_stage, w / w.sum(), rtol=1e-10)
+        assert_allclose(model.reproductive_value, v / v[0], rtol=1e-10)
+
+
+def test_the_whales_lifetimes_match_popbio(extra_data):
+    import rdata
+
+    A = np.array(rdata.read_rda(extra_data("whale"), default_encoding="utf-8")["whale"])
+    births = np.zeros_like(A)
+    births[0, 1:] = A[0, 1:]
+    model = MatrixModel(A - births, births)
+    expected = json.loads((HERE.parent / "reference" / "stochastic.json").read_text())
+    assert_allclose(model.time_in_stage, expected["fundamental_matrix"]["N"], rtol=1e-10)
+    assert_allclose(model.life_expectancy, expected["fundamental_matrix"]["meaneta"], rtol=1e-10)
+
+
+def test_all_of_calatheas_matrices_are_accepted():
+    models = datasets.load_calathea()
+    assert len(models) == 17
+    for model in models.values():
+        assert model.growth_rate == pytest.approx(abs(np.linalg.eigvals(model.A)).max(), rel=1e-12)
+        assert "Growth rate" in repr(model)

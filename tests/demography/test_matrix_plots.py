@@ -4,8 +4,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from numpy.testing import assert_allclose
 
-from astercourse import DataError, MatrixPosterior, StageCounts
-from astercourse.plots.matrices import credible_intervals, life_cycle
+from astercourse import DataError, MatrixModel, MatrixPosterior, StageCounts, quasi_extinction
+from astercourse.plots.matrices import credible_intervals, life_cycle, paths
 
 COUNTS = StageCounts.from_matrices(
     [[0.2, 0], [0.5, 0.75]], [[0, 1250], [0, 0.5]], [10, 4], stages=["$_$", "adult"]
@@ -38,3 +38,17 @@ def test_credible_intervals_show_the_table(ax):
     assert ax.get_yticklabels()[-1].get_text() == "adult → new adult"
     with pytest.raises(DataError, match="Did you mean 'adult'"):
         credible_intervals(posterior, stage="adults", ax=ax)
+
+
+def test_life_cycle_of_a_matrix_without_its_split(ax):
+    life_cycle(MatrixModel.from_matrix(COUNTS.model.A), ax=ax)
+    assert [text.get_text() for text in ax.texts[2:]] == ["0.2", "1250", "0.5", "1.25"]
+
+
+@pytest.mark.parametrize("years", [3, 400])
+def test_paths_show_the_sizes_and_the_threshold(ax, years):
+    risk = quasi_extinction([[[10.0]]], [5], 2, years=years, paths=4)
+    assert paths(risk, shown=2, ax=ax) is ax
+    assert len(ax.lines) == 4
+    assert_allclose(ax.lines[0].get_ydata()[:3], [5, 50, 500])
+    assert list(ax.lines[-1].get_ydata()) == [2, 2]

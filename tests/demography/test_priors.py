@@ -115,8 +115,21 @@ def test_an_empty_stage_keeps_its_prior():
     assert_allclose(posterior.fates["adult"], EXPERT[:, 2])
     assert posterior.model.F.loc["seedling", "adult"] == 1 / 8
     assert "No data on the fates of adult" in repr(posterior)
-    with pytest.warns(DataWarning, match="fertility of adult"):
+    assert "No data on the fates of adult" in repr(posterior.sample(5, rng=1))
+    with pytest.warns(DataWarning) as caught:
         assert MatrixPosterior(NO_ADULTS).model.T["adult"].tolist() == [0.25] * 3
+    assert "fates of adult, so the prior alone decides" in str(caught[0].message)
+    assert "fertility of adult" in str(caught[1].message)
+
+
+def test_known_rates_stay_as_given():
+    known = NO_ADULTS.with_known(T={"adult": {"adult": 0.8}}, F={"adult": {"seedling": 0.3}})
+    posterior = MatrixPosterior(known)
+    assert posterior.model.A["adult"].tolist() == [0.3, 0, 0.8]
+    assert (posterior.sample(20, rng=1).A[:, :, 2] == [0.3, 0, 0.8]).all()
+    assert_allclose(posterior.intervals().loc["fate", "adult", "dead"], 0.2)
+    assert_allclose(posterior.intervals().loc["offspring", "adult", "seedling"], 0.3)
+    assert "No data" not in repr(posterior)
 
 
 def test_priors_match_by_name():
@@ -141,6 +154,7 @@ def test_draws_repeat_and_are_models():
     [
         ({"fate_prior": EXPERT[:3]}, r"4 rows \(to seedling, juvenile, adult, dead\)"),
         ({"fate_prior": EXPERT.T}, r"got shape \(3, 4\)"),
+        ({"fate_prior": EXPERT * [1, np.nan, 1]}, "blank.*juvenile"),
         ({"fate_prior": -EXPERT}, "not negative"),
         ({"fate_prior": EXPERT * [1, 0, 1]}, "no fate at all for juvenile"),
         ({"fate_prior": EXPERT * (EXPERT != 0.9)}, "'juvenile' to 'juvenile' impossible.*27"),

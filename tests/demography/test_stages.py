@@ -171,3 +171,86 @@ def test_a_fertility_has_the_variance_of_the_parents_that_were_counted():
     table = plants(fertility=[0, 0, 0, 4, None])
     counts = StageCounts.from_table(table, STAGES, missing_fertility="omit")
     assert counts.estimate["F", "large", "small"].se == pytest.approx(2)  # one Poisson count of 4
+
+
+def test_rows_are_numbered_as_in_a_spreadsheet_or_named_by_their_id():
+    table = plants(stage=["smal", *["small"] * 4])
+    with pytest.raises(DataError, match=r"In row 2 \(if the header is row 1; index 0\)"):
+        StageCounts.from_table(table.reset_index(), STAGES)
+    with pytest.raises(DataError, match="At tag v, 'stage'"):
+        StageCounts.from_table(table.rename_axis("tag"), STAGES)
+
+
+def test_entries_and_summaries_of_the_same_counts_can_be_combined():
+    counts = StageCounts.from_table(plants(), STAGES)
+    total = counts.estimate["T", "small", "small"] + counts.estimate["T", "small", "large"]
+    assert total.se == pytest.approx(np.sqrt(2 / 27))
+    assert (counts.growth_rate - counts.derive(lambda model: model.growth_rate)).se < 1e-8
+
+
+def breeders(born):
+    fates = ["small"] * 20 + ["large"] * 60 + ["dead"] * 120 + ["large"] * 70 + ["dead"] * 30
+    table = {"stage": ["small"] * 200 + ["large"] * 100, "fate": fates}
+    table |= {"fertility": [0] * 200 + born, "plot": np.arange(300) // 100}
+    return StageCounts.from_table(pd.DataFrame(table), STAGES)
+
+
+def test_clumped_offspring_widen_the_interval():
+    clumped = breeders(([10] + [0] * 9) * 10)
+    assert breeders([1] * 100).estimate.se["F", "large", "small"] == pytest.approx(0.1)
+    assert clumped.estimate.se["F", "large", "small"] == pytest.approx(0.3)
+    assert clumped.growth_rate.se == pytest.approx(0.084, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    "born", [[0] * 70 + [8] * 30, [0.5] * 100], ids=["breeders die", "equal shares"]
+)
+def test_resampling_agrees_with_the_delta_method(born):
+    counts = breeders(born)
+    rng = np.random.default_rng(1)
+    rates = [counts.resample(rng).model.growth_rate for _ in range(300)]
+    assert np.std(rates) == pytest.approx(counts.growth_rate.se, rel=0.11)  # 2.7 standard errors
+
+
+def test_clusters_are_resampled_whole():
+    counts = breeders([1] * 100)
+    drawn = {counts.resample(seed, "plot").start["large"] for seed in range(20)}
+    assert {0, 100, 200} <= drawn <= {0, 100, 200, 300}
+    with pytest.raises(DataError, match="no individuals to resample"):
+        StageCounts.from_matrices([[0.5]], [[1]], [4]).resample(1)
+
+
+def test_lifetimes_from_counts_have_their_closed_forms():
+    counts = StageCounts.from_matrices([[0, 0], [0.6, 0.9]], {1: {0: 1}}, [50, 200])
+    variances = np.array([0.6 * 0.4 / 50, 0.9 * 0.1 / 200])
+    assert_allclose(counts.life_expectancy.value, [7, 10])
+    assert_allclose(counts.life_expectancy.se**2, [[100, 3600], [0, 1e4]] @ variances, rtol=1e-7)
+    assert counts.time_in_stage[0, 1].value == pytest.approx(6)
+    with pytest.raises(DataError, match="no death"):
+        _ = StageCounts.from_matrices([[1]], [[1]], [4]).life_expectancy
+
+
+def test_aquilegia_with_popbios_seed_rates():
+    table = ac.datasets.load_aquilegia()
+    year = table.query("year == 1996")
+    seeds = 120 * year["fruits"]
+    germination = len(table.query("year == 1997 and stage == 'recruit'")) / (10_000 + seeds.sum())
+    year = year.assign(seed=0.126 * seeds, recruit=germination * seeds)
+    stages = ["seed", "recruit", "small", "large", "flower"]
+    counts = StageCounts.from_table(year, stages, fertility=["seed", "recruit"])
+    with pytest.raises(DataError, match="with_known"):
+        _ = counts.model
+    known = counts.with_known(T={"seed": {"seed": 0.126, "recruit": germination}})
+    assert known.growth_rate.value == pytest.approx(0.848876223328, abs=1e-11)  # aq.matrix
+    assert not known.estimate["T", "seed"].se.any()
+    assert known.resample(1).model.T.loc["seed", "seed"] == 0.126
+    assert "Rates of seed were given" in repr(known)
+
+
+def test_a_known_rate_replaces_only_its_own_counts():
+    counts = StageCounts.from_table(plants(), STAGES).with_known(F={"large": {"small": 4}})
+    counts = counts.with_known(T={"small": {"large": 0.1}})
+    assert_allclose(counts.model.A, [[0, 4], [0.1, 0.5]])
+    assert_allclose(counts.estimate.se, [0, np.sqrt(0.25 / 2), 0])
+    with pytest.raises(DataError, match="above 1"):
+        counts.with_known(T={"small": {"small": 0.7, "large": 0.7}})
