@@ -49,7 +49,7 @@ class MatrixModel(Printable):
         self, T: Any, F: Any = None, *, C: Any = None, stages: Iterable[Hashable] | None = None
     ) -> None:
         if F is None:
-            raise DataError("Give both T and F. For their sum, use MatrixModel.from_matrix(A).")
+            raise TypeError("Give both T and F. For their sum, use MatrixModel.from_matrix(A).")
         names = labels.find_stages(stages, T, F)
         self._stages = names
         self._parts = {
@@ -247,7 +247,7 @@ class MatrixModel(Printable):
                 notes.append(f"Survival above 1 in {listing(rounded)} is taken to be rounding.")
             if not survival.any():
                 notes.append("Nothing survives a step. If F is all of A, use from_matrix(A).")
-        for name in ("stable stage", "reproductive value", "life expectancy"):
+        for name in ("stable stage", "reproductive value"):
             table[name] = value(name)
         return Report("Matrix population model", [health], facts, table, notes)
 

@@ -213,15 +213,15 @@ def _fate_prior(prior: Any, counts: StageCounts) -> pd.DataFrame:
     columns = counts.stages
     if prior is None or isinstance(prior, Real):
         prior = np.full(counts.fates.shape, 1 / len(rows) if prior is None else prior)
+        unseen = _unseen(counts)["fates"]
+        if len(unseen):
+            warn(
+                f"There are no data on the fates of {listing(unseen)}, so the prior alone decides "
+                "them, and makes every stage as likely as death. The growth rate may be far out. "
+                "Enter known rates with counts.with_known, or give a fate_prior for that stage.",
+                DataWarning,
+            )
     alpha = named(read_matrix(prior, rows, columns, "fate_prior"), rows, columns)
-    flat = [stage for stage in _unseen(counts)["fates"] if alpha[stage].nunique() == 1]
-    if flat:
-        warn(
-            f"There are no data on the fates of {listing(flat)}, so the prior alone decides them, "
-            "and it makes every stage as likely as death. The growth rate may be far out. Enter "
-            "known rates with counts.with_known, or give a fate_prior made for that stage.",
-            DataWarning,
-        )
     empty = ~(alpha.sum(skipna=False) > 0)
     if empty.any():
         raise DataError(

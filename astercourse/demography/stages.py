@@ -102,10 +102,8 @@ class StageCounts(Printable):
         steps = follow(read, recruits, parents, gap, missing_fate)
         if not by_year:
             return cls._tally(steps)
-        years = steps.table[str(year)].to_numpy()
-        return {
-            start: cls._tally(steps.take(years == start)) for start in np.unique(years).tolist()
-        }
+        starts = steps.table[str(year)].to_numpy()
+        return {at: cls._tally(steps.take(starts == at)) for at in np.unique(starts).tolist()}
 
     @classmethod
     def from_table(

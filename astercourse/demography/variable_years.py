@@ -103,7 +103,7 @@ class Extinction(Printable):
         """The chance in about ten of the years, ending with the last."""
         title = f"Chance of having fallen below {self.threshold:g}"
         paths = self.log_sizes.shape[1]
-        note = f"Errors are Monte Carlo, from {paths:,} paths; a 0 means under {3 / paths:.2g}."
+        note = f"Monte Carlo errors, from {paths:,} paths. For a 0, the 95% bound is 3 / {paths:,}."
         table = self.chance.to_frame().iloc[:: -max(len(self.chance) // 10, 1), :2]
         return Report(title, table=table[::-1], notes=[note])
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.path import Path
+from matplotlib.ticker import LogFormatter
 
 from astercourse.demography import Extinction, MatrixModel, MatrixPosterior, stage_positions
 from astercourse.plots.style import COLORS, axes, label_rows, plain
@@ -126,5 +127,6 @@ def paths(extinction: Extinction, *, shown: int = 50, ax: Axes | None = None) ->
     ax.plot(median, color=COLORS["blue"], label="Median")
     ax.axhline(extinction.threshold, color=COLORS["red"], linestyle="--", label="Threshold")
     ax.set(xlabel="Year", ylabel="Population size", yscale="log")
+    ax.yaxis.set(major_formatter="{x:g}", minor_formatter=LogFormatter())
     ax.legend()
     return ax

@@ -23,6 +23,8 @@ def test_sensitivities_to_underlying_rates_match_finite_differences():
     ours = ac.rate_sensitivity(MATRIX, RATES)
     assert_allclose(ours["sensitivity"], slopes, rtol=1e-8)
     assert_allclose(ours["elasticity"], slopes * x / growth(x), rtol=1e-8)
+    popbio = [0.9685212856658, 0.1249390095109, 0.4918253689709, 0.5608345785496]  # vitalsens
+    assert_allclose(ours["sensitivity"], popbio, rtol=1e-11)
     with pytest.raises(ac.DataError, match="symbol 'f'"):
         ac.rate_sensitivity(MATRIX, {"a": 1})
     with pytest.raises(ac.DataError, match="square sympy"):

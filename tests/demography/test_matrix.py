@@ -190,7 +190,6 @@ def test_a_model_cannot_be_changed_from_outside():
         (T, -F, STAGES, "from 'adult' to 'seedling' is -0.11"),
         (T, F[:2], STAGES, r"F must have 3 rows.*\(2, 3\)"),
         (T, {"adult": {"seedling": 1}}, None, "Name the stages with stages="),
-        (T, None, STAGES, "from_matrix"),
         (T[:2], F, None, "must be square"),
         ([[0.1, 0.2], [0.3]], F, None, "rows of equal length"),
         (T, F, ["a", "b", "A "], "'A ' is used twice"),
@@ -250,6 +249,8 @@ def test_a_matrix_without_its_split():
         with pytest.raises(DataError, match="Only A is known"):
             getattr(model, name)
     assert "Only A is known" in repr(model)
+    with pytest.raises(TypeError, match="from_matrix"):
+        MatrixModel(model.A)
     assert "from_matrix" in repr(MatrixModel(0 * model.A, model.A))
 
 

@@ -114,7 +114,8 @@ def test_a_plant_is_resampled_with_all_its_years():
 def test_aquilegias_fates_are_recovered_from_its_sightings():
     table = datasets.load_aquilegia().astype({"stage": str, "fate": str})
     later = table.assign(year=table["year"] + 1, stage=table["fate"])
-    sheet = pd.concat([table, later]).drop_duplicates(["plot", "plant", "year"])
+    # A few fates differ from the next year's stage, so the fates come first.
+    sheet = pd.concat([later, table]).drop_duplicates(["plot", "plant", "year"])
     stages = ["recruit", "small", "large", "flower"]
     with pytest.warns(DataWarning, match="had no parent"):
         years = StageCounts.from_census(
