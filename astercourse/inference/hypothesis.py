@@ -8,6 +8,7 @@ has few degrees of freedom.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -30,17 +31,28 @@ RANK_TOLERANCE = 1e-9
 ZERO_TOLERANCE = 1e-6
 
 
+@runtime_checkable
+class HasBoundary(Protocol):
+    """A fit whose smaller models can lie on the edge of its space, as a variance of 0 does."""
+
+    def boundary_df(self, smaller: Fit) -> int:
+        """How many parameters that fit holds on an edge, besides those of its ``extra_df``."""
+
+
 @dataclass(frozen=True, repr=False)
 class ChiSquareTest(Printable):
     """A ``statistic``, its degrees of freedom ``df`` and its ``pvalue``.
 
-    It is an F test if ``df_denominator`` is finite, and ``statistic`` is then F.
+    It is an F test if ``df_denominator`` is finite, and ``statistic`` is then F. If the null
+    hypothesis puts ``boundary`` of the ``df`` parameters on the edge of their space, each
+    estimate stays on that edge half of the time, and a degree of freedom is then lost.
     """
 
     name: str
     statistic: float
     df: int
     df_denominator: float = np.inf
+    boundary: int = 0
 
     @property
     def pvalue(self) -> float:
@@ -49,11 +61,20 @@ class ChiSquareTest(Printable):
             return np.nan
         if np.isfinite(self.df_denominator):
             return float(special.fdtrc(self.df, self.df_denominator, self.statistic))
-        return float(special.chdtrc(self.df, self.statistic))
+        lost = np.arange(self.boundary + 1)
+        chances = special.binom(self.boundary, lost) / 2**self.boundary
+        tails = special.chdtrc(self.df - lost, self.statistic)
+        tails[lost == self.df] = self.statistic <= DEVIANCE_TOLERANCE  # with no df it is always 0
+        return float(chances @ tails)
 
     @property
     def note(self) -> str:
         """(Internal) The distribution of the statistic, if it is not plain chi-square."""
+        if self.boundary:
+            least = self.df - self.boundary
+            mixture = f"The p-value is from a mixture of chi-squares on {least} to {self.df} df"
+            caveat = ", with weights for uncorrelated estimates" if self.boundary > 1 else ""
+            return f"{mixture}, as the smaller model is on a boundary{caveat}."
         if np.isinf(self.df_denominator):
             return ""
         return f"The statistic is F, on {self.df} and {self.df_denominator:.4g} degrees of freedom."
@@ -71,7 +92,7 @@ def anova(*fits: Fit) -> pd.DataFrame:
 
     Each row has a model's ``n_params`` and ``deviance``, and tests the model above it: the
     ``statistic`` is the fall in deviance, referred to chi-square on ``df`` degrees of freedom.
-    For least squares with ``use_t`` it is F, as in R.
+    For least squares with ``use_t`` it is F, as in R. For a variance, it is a mixture.
     Models that are not nested, or not fitted to the same data, raise ``DataError``. (That one
     Python function is a special case of another cannot be checked, beyond its size and its fit.)
     """
@@ -96,13 +117,14 @@ def anova(*fits: Fit) -> pd.DataFrame:
 
 def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
     """The likelihood ratio test of one fit against a bigger one."""
-    if type(small) is not type(big):
+    boundary = big.boundary_df(small) if isinstance(big, HasBoundary) else 0
+    if type(small) is not type(big) and not boundary:
         raise DataError(f"{small.model_name!r} and {big.model_name!r} are different kinds of fit.")
-    df = small.extra_df(big)
+    df = small.extra_df(big) + boundary
     statistic = fall_in_deviance(small, big)
     residual_df = big.estimate.parts.parameters.df
     if np.isinf(residual_df):
-        return ChiSquareTest("Likelihood ratio test", statistic, df)
+        return ChiSquareTest("Likelihood ratio test", statistic, df, boundary=boundary)
     # With normal errors the statistic is n log(smaller model's SSE / bigger model's SSE).
     relative_fall_in_sse = np.expm1(statistic / len(big.cases))
     return ChiSquareTest("F test", relative_fall_in_sse * residual_df / df, df, residual_df)
@@ -111,7 +133,8 @@ def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
 def fall_in_deviance(small: Fit, big: Fit) -> float:
     """The likelihood ratio statistic, which can be negative only by rounding."""
     statistic = small.deviance - big.deviance
-    if statistic < -DEVIANCE_TOLERANCE - DEVIANCE_ROUNDING * abs(small.deviance):
+    tolerance = getattr(big, "deviance_tolerance", DEVIANCE_TOLERANCE)  # more, if approximate
+    if statistic < -tolerance - DEVIANCE_ROUNDING * abs(small.deviance):
         raise DataError(
             f"The bigger model, {big.model_name!r}, fits worse than {small.model_name!r}. Either "
             "they are not nested, or it stopped at a local maximum: start it from the smaller "
