@@ -22,6 +22,7 @@ LAYERS = [
     ["inference.custom", "life_history.graph"],
     ["life_history.data"],
     ["life_history.formula", "life_history.engine"],
+    ["life_history.random_effects"],
     ["life_history", "demography"],
     ["plots", "symbolic", "teaching", "datasets", "copies"],
     ["cli", ""],

@@ -10,6 +10,7 @@ Four inner packages do the groundwork, and each says how to read it:
 Then read ``model``, which joins them, and ``fitting``, whose ``aster`` returns a ``fit``. That passes its
 longer answers on to ``prediction``, ``residuals``, ``nesting`` and ``health``. ``landscapes`` and
 ``parameters`` are built on fits, and ``arguments`` checks the parameter values that users give.
+With ``random=``, the package ``random_effects`` does the work, and the result is a ``random_fit``.
 """
 
 from astercourse.life_history.data import AsterData
@@ -32,6 +33,7 @@ from astercourse.life_history.graph import (
 from astercourse.life_history.landscapes import Landscape, landscape
 from astercourse.life_history.model import AsterModel
 from astercourse.life_history.parameters import ParameterMap
+from astercourse.life_history.random_fit import RandomEffectsFit
 
 __all__ = [
     "ROOT",
@@ -49,6 +51,7 @@ __all__ = [
     "NormalLocationScale",
     "ParameterMap",
     "Poisson",
+    "RandomEffectsFit",
     "TruncatedNegativeBinomial",
     "TruncatedPoisson",
     "aster",

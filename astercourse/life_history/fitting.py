@@ -1,13 +1,24 @@
 """The one call that fits any aster model."""
 
+from collections.abc import Mapping
+from typing import Any
+
+from astercourse.errors import DataError
 from astercourse.life_history.data import AsterData
 from astercourse.life_history.fit import AsterFit
 from astercourse.life_history.model import AsterModel, Origin
+from astercourse.life_history.random_effects import RandomTerms, refuse_bars
+from astercourse.life_history.random_fit import RandomEffectsFit
 
 
 def aster(
-    formula: str, data: AsterData, kind: str = "unconditional", origin: Origin = None
-) -> AsterFit:
+    formula: str,
+    data: AsterData,
+    kind: str = "unconditional",
+    origin: Origin = None,
+    *,
+    random: Mapping[str, str] | None = None,
+) -> Any:
     r"""Fit an aster model by maximum likelihood.
 
     Parameters
@@ -25,6 +36,10 @@ def aster(
         :math:`a`: a number, or a mapping from each node to one. By default, as in R's aster,
         :math:`\beta = 0` means :math:`\theta = 0` (-1 for negative binomials, and the standard
         normal for a location-scale group). R's aster2 has ``origin=0``.
+    random
+        A name for each variance, and the terms whose normal effects share it, 5,000 at most:
+        ``{"block": "fit:block", "parental": "fit:factor(sire) + fit:factor(dam)"}``, or
+        ``"fit:height:block"`` for slopes. The result is then a ``RandomEffectsFit``.
 
     Examples
     --------
@@ -37,4 +52,11 @@ def aster(
     id
     0      3.000  1.225
     """
-    return AsterFit(AsterModel(formula, data, kind, origin)).warn_of_problems()
+    refuse_bars(formula)
+    model = AsterModel(formula, data, kind, origin)
+    if random is None or random == {}:
+        return AsterFit(model).warn_of_problems()
+    if kind == "conditional":
+        raise DataError("Random effects need an unconditional model. Leave out kind=.")
+    terms = RandomTerms(random, data.layout)
+    return RandomEffectsFit(AsterFit(model), terms).warn_of_problems()

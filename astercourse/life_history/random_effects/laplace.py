@@ -1,0 +1,191 @@
+r"""Laplace's approximation to the likelihood with the effects integrated out, as in R's reaster.
+
+.. math:: \ell(a + M\alpha + Zb) - b^T D^{-1} b / 2 - \log\det(Z^T W Z D + I) / 2
+
+The diagonal of D has each effect's variance. Newton's method finds the best alpha and b for given
+variances; then the variances take one step, with the information W held fixed; and so on.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag, lapack
+
+from astercourse.errors import DataError, listing
+from astercourse.life_history.engine import Likelihood, Solution, maximise, solve_triangular
+from astercourse.life_history.random_effects.matrix import EffectMatrix
+
+MOST_ROUNDS = 200
+TOLERANCE = 1e-12  # on the squared step of the variances, in standard errors
+NEAR = 0.1  # from a squared step this short, Newton's method is safe, and quicker than scoring
+FIRST_VARIANCE = 10  # times an effect's sampling variance; well above 0, which can be a false peak
+LEAST_LENGTH = 0.05  # of a step, so that one wild swing does not stall the search
+CONFOUNDED = 1e-9  # the least eigenvalue of the variances' scaled information; rounding gives 1e-15
+
+
+@dataclass(frozen=True, eq=False)
+class Penalised:
+    """The ``Objective`` for given variances, in b / sigma and then alpha, so sigma may be 0."""
+
+    likelihood: Likelihood
+    matrix: EffectMatrix
+    sd: np.ndarray  # of each effect
+
+    def at(self, beta: np.ndarray) -> Any:
+        """The log likelihood, less half the sum of the squared standardized effects."""
+        standardized, alpha = np.split(beta, [len(self.sd)])
+        predictor = self.likelihood.predictor
+        origin = predictor.origin + self.matrix.times(self.sd * standardized)
+        plain = self.likelihood.with_predictor(replace(predictor, origin=origin)).at(alpha)
+        value = plain.value - standardized @ standardized / 2
+        return replace(plain, beta=beta, value=value)
+
+    def score(self, point: Any) -> np.ndarray:
+        """The gradient."""
+        residuals = self.likelihood.observed_minus_expected(point.sweep)
+        of_effects = self.sd * self.matrix.scores(residuals) - point.beta[: len(self.sd)]
+        return np.append(of_effects, self.likelihood.predictor.flat @ residuals.ravel())
+
+    def information(self, point: Any) -> np.ndarray:
+        """[Z M]' W [Z M], the information about b and alpha without the penalty."""
+        sweep = point.sweep
+        tangent = np.concatenate([self.matrix.values, self.likelihood.predictor.matrix])
+        sweep.whiten(sweep.phi_to_theta(tangent), self.likelihood.score_sizes(sweep), slice(None))
+        z = self.matrix.spread(tangent[: len(self.matrix.values)])
+        m = tangent[len(self.matrix.values) :].reshape(-1, z.shape[0]).T
+        cross = z.T @ m
+        return np.block([[(z.T @ z).toarray(), cross], [cross.T, m.T @ m]])
+
+    def information_factor(self, point: Any, information: Any = None) -> np.ndarray:
+        """The triangular factor of minus the Hessian."""
+        total = self.information(point) if information is None else information.copy()
+        effects = np.arange(len(self.sd))
+        total[: len(effects)] *= self.sd[:, None]
+        total[:, : len(effects)] *= self.sd
+        total[effects, effects] += 1
+        return _factor(total)
+
+    def damping_factor(self) -> np.ndarray:
+        """The identity, since all the coefficients are standardized."""
+        return np.eye(len(self.sd) + len(self.likelihood.predictor.matrix))
+
+
+class Laplace:
+    """The approximation's ``value`` and derivatives, at the best effects for some variances."""
+
+    def __init__(self, objective: Penalised, point: Any, variances: np.ndarray) -> None:
+        self.point = point
+        self.variances = variances
+        self.converged = False
+        self._sd = objective.sd
+        count = len(self._sd)
+        self.effects = self._sd * point.beta[:count]
+        self.information = objective.information(point)
+        self._factor = objective.information_factor(point, self.information)[:count, :count]
+        self.value = point.value - np.log(self._factor.diagonal()).sum()
+
+        # What is left of the information once the effects are integrated out.
+        lost = solve_triangular(self._factor, self._sd[:, None] * self.information[:count], True)
+        left = self.information - lost.T @ lost
+        # The score Z'(y - mu) equals b / variance, which rounds less wherever it is defined.
+        residuals = objective.likelihood.observed_minus_expected(point.sweep)
+        scores = objective.matrix.scores(residuals)
+        np.divide(self.effects, self._sd**2, out=scores, where=self._sd > 0)
+        membership = np.eye(len(self.variances))[objective.matrix.variance_of_effect]
+        self.score = (scores**2 - left.diagonal()[:count]) @ membership / 2
+        self.expected = membership.T @ left[:count, :count] ** 2 @ membership / 2
+
+        # Raising alpha, or a variance, pushes b and alpha in these directions.
+        pushes = block_diag(membership * scores[:, None], np.eye(len(left) - count))
+        pulls = left @ pushes
+        self._effect_slopes = pushes[:count] - self._sd[:, None] ** 2 * pulls[:count]
+        self.observed = pushes.T @ pulls  # about the variances, and then alpha
+        self.observed[: len(self.score), : len(self.score)] -= self.expected
+
+    def next_variances(self) -> np.ndarray:
+        """The peak of a quadratic approximation, among variances that are not negative."""
+        from scipy.optimize import nnls
+
+        factor = _factor(self.expected)
+        lengths = np.linalg.norm(factor, axis=0)
+        target = factor @ self.variances + solve_triangular(factor, self.score, True)
+        peak = nnls(factor / lengths, target)[0] / lengths
+        change = peak - self.variances
+        if change @ self.expected @ change < NEAR and ((peak > 0) == (self.variances > 0)).all():
+            spread = self.covariance_factor()[: len(peak)]
+            newton = self.variances + spread @ spread.T @ self.score
+            return newton if (newton >= 0).all() else peak
+        return peak
+
+    def covariance_factor(self) -> np.ndarray:
+        """For the variances and alpha. A variance of 0 is held there; NaN if this is no peak."""
+        free = np.ones(len(self.observed), bool)
+        free[: len(self.variances)] = self.variances > 0
+        factor = np.zeros((len(free), free.sum()))
+        information_factor = _factor(self.observed[np.ix_(free, free)])
+        factor[free] = solve_triangular(information_factor, np.eye(free.sum()))
+        return factor
+
+    def error_factor(self) -> np.ndarray:
+        """For the errors of the predicted effects: first the estimates' part, then their own."""
+        own = self._sd[:, None] * solve_triangular(self._factor, np.eye(len(self._sd)))
+        return np.hstack([self._effect_slopes @ self.covariance_factor(), own])
+
+
+def estimate_variances(plain: Solution, matrix: EffectMatrix) -> Laplace:
+    """Climb from the fit without random effects, in whose standard errors alpha is measured."""
+    predictor = plain.likelihood.predictor
+    centred = replace(predictor, origin=predictor.eta(plain.newton.point.beta))
+    basis = plain.covariance_factor[plain.rank.keep]
+    likelihood = plain.likelihood.with_predictor(centred.along(basis))
+    zero = np.zeros(len(matrix.labels) + len(basis))
+    objective = Penalised(likelihood, matrix, np.zeros(len(matrix.labels)))
+    names = matrix.labels.unique("name")
+    state = Laplace(objective, objective.at(zero), np.zeros(len(names)))
+    _check_distinct(state.expected, names)
+    precision = state.information.diagonal()[: len(matrix.labels)]
+    informed = (matrix.variance_of_effect == np.c_[: len(state.score)]) & (precision > 0)
+    variances = FIRST_VARIANCE / np.array([np.median(precision[row]) for row in informed])
+    length = 1.0
+    previous = np.zeros(len(variances))
+    for _ in range(MOST_ROUNDS):
+        objective = replace(objective, sd=np.sqrt(variances)[matrix.variance_of_effect])
+        beta = state.point.beta.copy()
+        beta[: len(precision)] = state.effects / np.where(objective.sd > 0, objective.sd, np.inf)
+        start = max(objective.at(beta), objective.at(zero), key=lambda point: point.value)
+        result = maximise(objective, start, objective.information_factor(start, state.information))
+        if not result.converged:
+            break
+        state = Laplace(objective, result.point, variances)
+        change = state.next_variances() - variances
+        ends_at_zero = change == -variances
+        if change @ state.expected @ change < TOLERANCE and not variances[ends_at_zero].any():
+            state.converged = bool(np.isfinite(state.covariance_factor()).all())
+            break
+        # W does move with the variances, so steps can overshoot. Aitken's rule shortens them.
+        if previous.any():
+            ratio = (change @ state.expected @ previous) / (previous @ state.expected @ previous)
+            length = np.clip(length / (1 - ratio), LEAST_LENGTH, 1) if ratio < 1 else 1
+        previous = change
+        variances = np.where(ends_at_zero, 0, variances + length * change)
+    return state
+
+
+def _factor(information: np.ndarray) -> np.ndarray:
+    """Cholesky's factor, or a singular one if the matrix is not positive definite."""
+    factor, failed_at = lapack.dpotrf(information)
+    if failed_at:
+        factor[failed_at - 1 :] = 0
+    return factor
+
+
+def _check_distinct(information: np.ndarray, names: Any) -> None:
+    scale = np.sqrt(np.where(information.diagonal() > 0, information.diagonal(), 1))
+    eigenvalues, axes = np.linalg.eigh(information / np.outer(scale, scale))
+    if eigenvalues[0] < CONFOUNDED:
+        culprits = listing(names[axes[:, 0] ** 2 > CONFOUNDED])
+        raise DataError(
+            f"The data cannot determine the variance of {culprits}: two terms make the same "
+            "groups, or one acts only on responses that are certain. Drop a term."
+        )

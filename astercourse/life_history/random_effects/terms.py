@@ -1,0 +1,166 @@
+"""From ``random={"block": "fit:block"}`` to the matrix Z, for the fitted individuals or others."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from astercourse.errors import DataError, label, listing
+from astercourse.life_history.data import Column, Layout
+from astercourse.life_history.formula.checks import check_known
+from astercourse.life_history.formula.parsing import parse
+from astercourse.life_history.formula.variables import Term
+from astercourse.life_history.graph import ROOT
+from astercourse.life_history.random_effects.matrix import EffectMatrix
+
+MOST_EFFECTS = 5_000  # their information is a dense square, and a fit holds six: 1.2 GB
+LEAST_LEVELS = 5  # a variance from fewer is far too small, too often
+LEAST_GROUP = 3  # individuals to an effect; Laplace's method needs each effect well determined
+BAR = r"\+?\s*(?<=[~+\s])((?:[\w.]+:)*)\(([\w.+ ]+)\|+([\w.:/ ]+)\)(?=\s*(?:\+|$))"  # fit:(1|block)
+
+
+def refuse_bars(formula: str) -> None:
+    """If a formula has random effects in lme4's spelling, say what to type."""
+    random = {}
+    for nodes, slopes, group in re.findall(BAR, str(formula)):
+        factors = [f"factor({name.strip()})" for name in re.split("[:/]", group)]
+        for slope in set(slopes.replace(" ", "").split("+")) - {"0"}:
+            times = "" if slope == "1" else f"{slope}:"
+            for depth in range(1 if "/" in group else len(factors), len(factors) + 1):
+                term = times + ":".join(factors[:depth])
+                random[re.sub(r"factor\(|\)", "", term)] = (nodes or "fit:") + term
+    if random:
+        fixed = re.sub(r"~\s*\+", "~", re.sub(BAR, "", formula)).strip()
+        raise DataError(
+            f"Random effects have their own argument: aster({fixed!r}, data, "
+            f"random={dict(sorted(random.items()))}). 'fit:' puts them on the nodes with fit=1."
+        )
+
+
+class RandomTerms:
+    """The ``terms`` that share each variance, by its name, and the fitted individuals' ``matrix``."""
+
+    def __init__(self, random: Mapping[str, str], layout: Layout) -> None:
+        if not isinstance(random, Mapping) or not all(isinstance(t, str) for t in random.values()):
+            raise DataError("random= maps each variance's name to terms: {'block': 'fit:block'}.")
+        self.given = dict(random)
+        self.terms = {}
+        self._state: dict[str, Any] = {}
+        self._factors = {}  # and whether each has one level for a whole individual
+        for name, text in random.items():
+            if re.search(r"[01]\s*\|", text):
+                raise DataError(f"Write random[{name!r}] as a term like 'fit:block', with no '|'.")
+            self.terms[name] = [term for term in parse(f"~ {text.split('~')[-1]}") if term]
+            for term in self.terms[name] or [()]:
+                columns = {variable: variable.evaluate(layout, self._state) for variable in term}
+                _check_term(name, columns)
+                self._factors |= {v: c.of_individuals for v, (c,) in columns.items() if c.levels}
+        self.matrix = self.build(layout, self.terms)
+        _check_families(self.matrix, layout)
+
+    def build(self, layout: Layout, grouped: Collection[str]) -> EffectMatrix:
+        """Z for any individuals. Their groups need be known only for the names in ``grouped``."""
+        slots = []
+        labels: list[tuple[str, str]] = []
+        for k, (name, terms) in enumerate(self.terms.items()):
+            for term in terms:
+                known = tuple(v for v in term if name in grouped or not self._factors.get(v))
+                values, cells, levels = self._read(known, layout, MOST_EFFECTS - len(labels))
+                # Nodes that have different effects, as in varb:block, need a slot each.
+                while values.any() or not slots:
+                    cell = cells[(values != 0).argmax(axis=0), np.arange(len(layout))]
+                    slots.append((values * (cells == cell), len(labels) + cell, k))
+                    values = values * (cells != cell)
+                labels += [(name, level) for level in levels]
+        values, columns, variance_of_slot = map(np.array, zip(*slots, strict=True))
+        variance_of_effect = pd.Index(self.terms).get_indexer([name for name, _ in labels])
+        index = pd.MultiIndex.from_tuples(labels, names=["name", "level"])
+        return EffectMatrix(values, columns, variance_of_slot, variance_of_effect, index)
+
+    def doubts(self) -> Iterator[str]:
+        """What in the design makes the approximation doubtful."""
+        z = self.matrix
+        sizes = np.bincount(z.columns[z.values.any(axis=1)], minlength=len(z.labels))
+        for k, name in enumerate(self.terms):
+            own = sizes[z.variance_of_effect == k]
+            if len(own) < LEAST_LEVELS or np.median(own) < LEAST_GROUP:
+                yield (
+                    f"{name!r} has {len(own):,} effects, typically of {np.median(own):,.0f} "
+                    f"individual(s). With under {LEAST_LEVELS} effects, or under {LEAST_GROUP} "
+                    "individuals to each, its variance may be badly biased. Check by bootstrap."
+                )
+
+    def count_beyond(self, smaller: Self) -> int:
+        """How many variances a smaller model lacks. It may also give several a shared value."""
+        ours, theirs = ([set(map(frozenset, t)) for t in r.terms.values()] for r in (self, smaller))
+        for name, terms in zip(smaller.terms, theirs, strict=True):
+            if terms != set().union(*(own for own in ours if own <= terms)):
+                raise DataError(f"The second model does not extend the first: it lacks {name!r}.")
+        return sum(not any(own <= terms for terms in theirs) for own in ours)
+
+    def _read(self, term: Term, layout: Layout, room: int) -> tuple[np.ndarray, np.ndarray, list]:
+        """A term's multiplier and its effect at each node and individual, and the effects' names."""
+        columns = {variable: variable.evaluate(layout, self._state) for variable in term}
+        check_known(term, columns, self._factors, layout)
+        factors = {v: column for v, (column,) in columns.items() if v in self._factors}
+        values = layout.present * 1.0
+        for variable in (v for v in term if v not in factors):
+            if columns[variable][0].levels:
+                raise DataError(f"{variable.text} held numbers when fitted, but is text here.")
+            values = values * np.nan_to_num(columns[variable][0].values, posinf=0, neginf=0)
+        where = np.nonzero(values if values.any() else layout.present)
+        cell = np.zeros(len(where[0]), int)
+        for column in factors.values():  # as in R, the first factor varies fastest
+            codes, _ = pd.factorize(column.codes(*where), sort=True, use_na_sentinel=False)
+            cell, _ = pd.factorize(codes * len(cell) + cell, sort=True)
+        if cell.max() >= room:
+            raise DataError(
+                f"{':'.join(v.text for v in term)} has {cell.max() + 1:,} levels, and the limit is "
+                f"{MOST_EFFECTS:,} random effects in all. Use coarser groups, or fit sites apart."
+            )
+        _, first = np.unique(cell, return_index=True)
+        parts = [[variable.text] * len(first) for variable in term]
+        for variable, column in factors.items():
+            levels = column.decoded(np.nan_to_num(column.codes(*where)[first]))
+            parts[term.index(variable)] = [variable.text + label(level) for level in levels]
+        cells = np.zeros(values.shape, int)
+        cells[where] = cell
+        return values, cells, [":".join(part[k] for part in parts) for k in range(len(first))]
+
+
+def _check_term(name: str, columns: dict[Any, list[Column]]) -> None:
+    """Refuse a term without groups, and numbers that may be the labels of groups."""
+    for variable, (column, *others) in columns.items():
+        if others or variable.is_offset:
+            raise DataError(f"random[{name!r}] cannot use {variable.text}. Give plain slopes.")
+        numbers = np.unique(np.nan_to_num(column.values))
+        marks_nodes = not column.of_individuals and set(numbers) <= {0, 1}
+        is_bare = variable.code.isidentifier() and not column.levels and column.varies_by_individual
+        if is_bare and not marks_nodes and (numbers % 1 == 0).all():
+            raise DataError(
+                f"In random[{name!r}], {variable.text} holds whole numbers. Write "
+                f"factor({variable.text}) if they label groups, or I({variable.text}) for a slope."
+            )
+    if not any(column.levels for (column,) in columns.values()):
+        raise DataError(
+            f"Each term of random[{name!r}] needs a factor to name the groups, as in 'fit:block'. "
+            "If the labels are numbers, write 'fit:factor(block)'."
+        )
+
+
+def _check_families(matrix: EffectMatrix, layout: Layout) -> None:
+    """A normal effect takes every value, so it must not reach a theta that has to be negative."""
+    graph = layout.graph
+    reached = matrix.values.any(axis=(0, 2))
+    for rows, pred, family in reversed(graph.groups):
+        bounded = reached[rows] & (np.ravel(family.default_theta) < 0)
+        if bounded.any():
+            raise DataError(
+                f"The random effects reach {listing(np.array(graph.names[rows])[bounded])}, from "
+                f"that node or a later one. For {family} theta must {family.theta_rule}, which a "
+                "normal effect cannot promise. Use another family there, such as a Poisson."
+            )
+        if pred != ROOT:
+            reached[pred] |= reached[rows].any()
