@@ -21,6 +21,8 @@ TOLERANCE = 1e-12  # on the squared step of the variances, in standard errors
 NEAR = 0.1  # from a squared step this short, Newton's method is safe, and quicker than scoring
 FIRST_VARIANCE = 10  # times an effect's sampling variance; well above 0, which can be a false peak
 LEAST_LENGTH = 0.05  # of a step, so that one wild swing does not stall the search
+MOST_FALL = 5  # a variance's ratio from round to round: scoring from afar overshoots towards 0
+NEGLIGIBLE = 0.3  # standard errors; from so near, a variance may go straight to 0
 CONFOUNDED = 1e-9  # the least eigenvalue of the variances' scaled information; rounding gives 1e-15
 
 
@@ -168,7 +170,9 @@ def estimate_variances(plain: Solution, matrix: EffectMatrix) -> Laplace:
             ratio = (change @ state.expected @ previous) / (previous @ state.expected @ previous)
             length = np.clip(length / (1 - ratio), LEAST_LENGTH, 1) if ratio < 1 else 1
         previous = change
-        variances = np.where(ends_at_zero, 0, variances + length * change)
+        negligible = variances**2 * state.expected.diagonal() < NEGLIGIBLE**2
+        stepped = np.maximum(variances + length * change, variances / MOST_FALL)
+        variances = np.where(ends_at_zero & negligible, 0, stepped)
     return state
 
 
