@@ -1,11 +1,10 @@
 """An aster model before it is fitted: a formula on some data."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,8 @@ from astercourse.life_history.engine import Likelihood, Predictor, Sweep, sweep_
 from astercourse.life_history.formula import Design
 
 Origin = float | Mapping[str, float] | None
+ROUNDING = 1e-9  # a sum of columns this small a share of its terms is 0
+MARGIN = 10  # new data may miss a dependence among columns by this times what the fitted data did
 
 
 class AsterModel:
@@ -51,9 +52,9 @@ class AsterModel:
 
         # Build every column, then keep those that add something.
         names = self.design.names
-        self._keep = np.arange(len(names))
-        with_aliased = self.predictor_for(data.layout)
-        self._keep = with_aliased.rank.keep
+        with_aliased = self._with_all_columns(data.layout)
+        self._keep, self._null = with_aliased.rank
+        self._null_error = np.linalg.norm(with_aliased.matrix_factor @ self._null, axis=0)
         self.predictor = with_aliased.with_columns(self._keep)
         self.names = pd.Index([names[k] for k in self._keep])
         self.aliased = tuple(names[k] for k in range(self.design.n_named) if k not in self._keep)
@@ -70,14 +71,12 @@ class AsterModel:
     @property
     def origin(self) -> pd.Series:
         """The origin :math:`a`, with any offsets."""
-        layout = self.data.layout
-        return pd.Series(self.predictor.origin[layout.order], layout.index, name="origin")
+        return self.data.layout.series(self.predictor.origin, "origin")
 
     @property
     def response(self) -> pd.Series:
         """The responses :math:`y`, in the same order."""
-        layout = self.data.layout
-        return pd.Series(self.data.responses()[layout.order], layout.index, name="resp")
+        return self.data.layout.series(self.data.responses(), "resp")
 
     def loglik(self, beta: ArrayLike) -> float:
         """The log likelihood without the terms that are free of beta: minus half the deviance."""
@@ -93,11 +92,9 @@ class AsterModel:
     def information(self, beta: ArrayLike, *, observed: bool = False) -> pd.DataFrame:
         """Expected Fisher information, or minus the Hessian; they differ only if conditional."""
         sweep = self._checked_sweep(beta)
-        if observed:
-            sizes = self.likelihood().score_sizes(sweep)
-        else:
-            sizes = self.predictor.expected_sizes(sweep)
-        return pd.DataFrame(self.predictor.information(sweep, sizes), self.names, self.names)
+        sizes_at = self.likelihood().score_sizes if observed else self.predictor.expected_sizes
+        information = self.predictor.information(sweep, sizes_at(sweep))
+        return pd.DataFrame(information, self.names, self.names)
 
     def simulate(self, beta: ArrayLike, *, rng: Seed = None) -> AsterData:
         """The same individuals, with responses drawn from the model at these coefficients."""
@@ -112,11 +109,11 @@ class AsterModel:
         """(Internal) What a fit maximises, for these responses or others. Built nowhere else."""
         return Likelihood(self.predictor, self.data.responses() if y is None else y)
 
-    def with_formula(self, formula: str) -> AsterModel:
+    def with_formula(self, formula: str) -> Self:
         """(Internal) Another model of the same kind, for the same data."""
-        return AsterModel(formula, self.data, self.kind, self._given_origin)
+        return type(self)(formula, self.data, self.kind, self._given_origin)
 
-    def with_data(self, data: AsterData) -> AsterModel:
+    def with_data(self, data: AsterData) -> Self:
         """(Internal) The same columns for other data; the same individuals share the matrix."""
         other = copy.copy(self)
         if data.layout is self.data.layout:
@@ -124,6 +121,12 @@ class AsterModel:
         else:
             other.data = self.lay_out(data)
             other.predictor = self.predictor_for(other.data.layout)
+            novel = np.isnan(other.predictor.origin).any(axis=0)
+            if novel.any():
+                raise DataError(
+                    f"Individual(s) {listing(data.ids[novel])} need columns that the first data "
+                    "left aliased (see model.aliased). Fit the formula afresh with aster()."
+                )
         return other
 
     def lay_out(self, newdata: Any) -> AsterData:
@@ -131,31 +134,45 @@ class AsterModel:
         return lay_out_like(self.data.layout, newdata, self.design.reads)
 
     def predictor_for(self, layout: Layout) -> Predictor:
-        """(Internal) This model's columns and origin for any individuals."""
-        fixed = np.where(layout.present, np.nan, 0)  # an absent node is always 0
-        origin = self._origin_for(layout, fixed)
-        matrix, offset = self.design.build(layout, self._keep.tolist())
-        conditional = self.kind == "conditional"
-        return Predictor(layout.graph, matrix, origin + offset, fixed, layout.root, conditional)
+        """(Internal) This model for any individuals, with an origin of NaN where it is unknown.
 
-    def _origin_for(self, layout: Layout, fixed: np.ndarray) -> np.ndarray:
+        That is wherever a dropped column is not the combination of the others that it was in the
+        fitted data, since a prediction would then depend on which column was dropped.
+        """
+        full = self._with_all_columns(layout)
+        if not self._null.size:
+            return full
+        change = np.abs(full.along(self._null).contrasts())
+        rounding = ROUNDING * np.abs(self._null.T) @ np.abs(full.matrix).max(axis=1)
+        allowed = MARGIN * self._null_error[:, None] + rounding
+        unknown = (change > allowed[:, None]).any(axis=0) & layout.present
+        for rows, _, _ in layout.graph.groups:
+            unknown[rows] = unknown[rows].any(axis=0)
+        origin = np.where(unknown, np.nan, full.origin)
+        return replace(full, matrix=full.matrix[self._keep], origin=origin)
+
+    def _with_all_columns(self, layout: Layout) -> Predictor:
         graph = layout.graph
+        fixed = np.where(layout.present, np.nan, 0)  # an absent node is always 0
+        conditional = self.kind == "conditional"
         given = self._given_origin
         origin = np.zeros(fixed.shape)
         if given is None:
             for rows, _, family in graph.groups:
                 origin[rows] = family.default_theta
-            if self.kind == "conditional":
-                return origin
-            return sweep_from("theta", origin, graph, fixed).phi()
-        if isinstance(given, Mapping | pd.Series):
-            return origin + as_vector(given, pd.Index(graph.names), "origin")[:, None]
-        if isinstance(given, Real) and np.isfinite(given):
-            return origin + float(given)
-        raise DataError(
-            "origin must be None, a number, or a mapping from each node to a number. For one "
-            "that varies by individual, put offset(column) in the formula."
-        )
+            if not conditional:
+                origin = sweep_from("theta", origin, graph, fixed).phi()
+        elif isinstance(given, Mapping | pd.Series):
+            origin += as_vector(given, pd.Index(graph.names), "origin")[:, None]
+        elif isinstance(given, Real) and np.isfinite(given):
+            origin += float(given)
+        else:
+            raise DataError(
+                "origin must be None, a number, or a mapping from each node to a number. For one "
+                "that varies by individual, put offset(column) in the formula."
+            )
+        matrix, offset = self.design.build(layout)
+        return Predictor(graph, matrix, origin + offset, fixed, layout.root, conditional)
 
     def _checked_sweep(self, beta: ArrayLike) -> Sweep:
         sweep = self.predictor.sweep(as_vector(beta, self.names, "beta"))

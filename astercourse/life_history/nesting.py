@@ -51,19 +51,15 @@ def restrictions(
 def _columns_in_limit(small: AsterModel, solution: Solution, big: AsterModel) -> np.ndarray:
     """The bigger model's columns that matter in the smaller one's limit, if they are nested."""
     matrix, origin = _aligned(small, big)
-    if not (_has_columns(big, matrix, small) and np.array_equal(origin, small.predictor.origin)):
+    # A speed-up: usually the bigger model has the very same columns, under the same names.
+    pairs = zip(big.names.get_indexer(small.names), small.predictor.matrix, strict=True)
+    has_columns = all(k >= 0 and np.array_equal(matrix[k], column) for k, column in pairs)
+    if not (has_columns and np.array_equal(origin, small.predictor.origin)):
         _embedding(small, big)  # which refuses, unless other columns span the smaller model's
     limiting = solution.likelihood.predictor
     if limiting.fixed is small.predictor.fixed:  # the limit fixes nothing more
         return matrix
     return matrix[replace(limiting, matrix=matrix).rank.keep]
-
-
-def _has_columns(big: AsterModel, matrix: np.ndarray, small: AsterModel) -> bool:
-    """A speed-up: usually the bigger model has the very same columns, under the same names."""
-    positions = big.names.get_indexer(small.names)
-    pairs = zip(positions, small.predictor.matrix, strict=True)
-    return all(k >= 0 and np.array_equal(matrix[k], column) for k, column in pairs)
 
 
 def _embedding(small: AsterModel, big: AsterModel) -> tuple[np.ndarray, np.ndarray]:
@@ -97,7 +93,7 @@ def _aligned(small: AsterModel, big: AsterModel) -> tuple[np.ndarray, np.ndarray
     theirs = big.data.layout
     if ours is theirs and small.data.y is big.data.y:
         return big.predictor.matrix, big.predictor.origin
-    if not ours.graph.has_same_arrows(theirs.graph):
+    if ours.graph.arrows.keys() != theirs.graph.arrows.keys():
         raise DataError(f"{pair} are on different graphs, so their likelihoods do not compare.")
     unshared = ours.ids.symmetric_difference(theirs.ids)
     if len(unshared):
@@ -112,4 +108,11 @@ def _aligned(small: AsterModel, big: AsterModel) -> tuple[np.ndarray, np.ndarray
     if differ.any():
         who = listing(ours.ids[differ.any(axis=0)])
         raise DataError(f"{pair} are not on the same data: individual(s) {who} differ.")
+    for (names, after), family in ours.graph.arrows.items():
+        other = theirs.graph.arrows[names, after]
+        if family != other:
+            raise DataError(
+                f"{pair} are not nested: the family of {listing(sorted(names))} is {family} in one "
+                f"and {other} in the other. Compare their llf or aic, which keep every constant."
+            )
     return big.predictor.matrix[:, *our_order], big.predictor.origin[our_order]

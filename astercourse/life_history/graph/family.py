@@ -11,12 +11,11 @@ In those methods ``theta``, ``xi`` and ``y`` have a row for each of the family's
 and a column for each individual, and ``n`` is a vector of positive numbers.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any, ClassVar, NamedTuple
+from types import SimpleNamespace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +31,7 @@ class Moments(NamedTuple):
     variance_factor: np.ndarray  # nodes, nodes, individuals
 
     @classmethod
-    def of_one_node(cls, cumulant: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> Moments:
+    def of_one_node(cls, cumulant: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> Self:
         """From three arrays shaped like theta. The factor is then the standard deviation."""
         return cls(cumulant[0], mean, np.sqrt(variance)[None])
 
@@ -65,7 +64,19 @@ class Family(ABC):
 
     @abstractmethod
     def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
-        """(Internal) Each node's sum's distribution, with SciPy's ``cdf`` and ``sf``."""
+        """(Internal) Each node's sum's distribution, as ``quantile_residuals`` takes it."""
+
+    def count_marginal(self, n: np.ndarray, theta: np.ndarray, cdf: Any, sf: Any) -> Any:
+        """(Internal) A count's marginal. Its log probabilities, from theta, cannot underflow."""
+        least, most = np.outer(self.bounds, n)
+
+        def logpmf(y: np.ndarray) -> np.ndarray:
+            possible = y.clip(least, most)
+            log_base = self.log_base(possible[None], n)
+            log_mass = log_base + y * theta[0] - n * self.moments(theta).cumulant
+            return np.where(y == possible, log_mass, -np.inf)
+
+        return SimpleNamespace(cdf=cdf, sf=sf, logpmf=logpmf)
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
         """(Internal) The textbook cumulant function, for ``symbolic``, which passes in SymPy."""
@@ -141,7 +152,7 @@ class Family(ABC):
 
     def _as_columns(self, values: ArrayLike) -> tuple[np.ndarray, tuple[int, ...]]:
         """A user's values with a row for each node, and the shape that the columns came in."""
-        array = np.asarray(values, float)
+        array: np.ndarray = np.ma.asarray(values, float).filled(np.nan)
         if self.n_nodes == 1:
             return array.reshape(1, -1), array.shape
         if array.ndim == 0 or not self.takes(len(array)):
@@ -153,10 +164,5 @@ def check_positive(family: Family, name: str, value: object) -> None:
     """Refuse a family's constant unless it is a positive number."""
     if not (isinstance(value, Real) and 0 < float(value) < np.inf):
         raise DataError(f"{type(family).__name__} needs a positive {name}, got {value!r}.")
-
-
-def scipy_stats() -> Any:
-    """``scipy.stats``, which is slow to import and is needed only for quantile residuals."""
-    from scipy import stats
-
-    return stats
+    if isinstance(value, np.generic):  # NumPy's small integers overflow
+        object.__setattr__(family, name, value.item())
