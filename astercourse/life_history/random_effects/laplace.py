@@ -18,9 +18,11 @@ from astercourse.life_history.random_effects.matrix import EffectMatrix
 
 MOST_ROUNDS = 200
 TOLERANCE = 1e-12  # on the squared step of the variances, in standard errors
-NEAR = 0.1  # from a squared step this short, Newton's method is safe, and quicker than scoring
 FIRST_VARIANCE = 10  # times an effect's sampling variance; well above 0, which can be a false peak
-LEAST_LENGTH = 0.05  # of a step, so that one wild swing does not stall the search
+LENGTHS = (
+    0.05,
+    2,
+)  # the least and greatest multiple of a step, so that one wild ratio does no harm
 MOST_FALL = 5  # a variance's ratio from round to round: scoring from afar overshoots towards 0
 NEGLIGIBLE = 0.3  # standard errors; from so near, a variance may go straight to 0
 CONFOUNDED = 1e-9  # the least eigenvalue of the variances' scaled information; rounding gives 1e-15
@@ -106,19 +108,13 @@ class Laplace:
         self.observed[: len(self.score), : len(self.score)] -= self.expected
 
     def next_variances(self) -> np.ndarray:
-        """The peak of a quadratic approximation, among variances that are not negative."""
+        """Fisher scoring: the peak of a quadratic, among variances that are not negative."""
         from scipy.optimize import nnls
 
         factor = _factor(self.expected)
         lengths = np.linalg.norm(factor, axis=0)
         target = factor @ self.variances + solve_triangular(factor, self.score, True)
-        peak = nnls(factor / lengths, target)[0] / lengths
-        change = peak - self.variances
-        if change @ self.expected @ change < NEAR and ((peak > 0) == (self.variances > 0)).all():
-            spread = self.covariance_factor()[: len(peak)]
-            newton = self.variances + spread @ spread.T @ self.score
-            return newton if (newton >= 0).all() else peak
-        return peak
+        return nnls(factor / lengths, target)[0] / lengths
 
     def covariance_factor(self) -> np.ndarray:
         """For the variances and alpha. A variance of 0 is held there; NaN if this is no peak."""
@@ -133,6 +129,12 @@ class Laplace:
         """For the errors of the predicted effects: first the estimates' part, then their own."""
         own = self._sd[:, None] * solve_triangular(self._factor, np.eye(len(self._sd)))
         return np.hstack([self._effect_slopes @ self.covariance_factor(), own])
+
+    def in_place_of(self, plain: Solution) -> Solution:
+        """The same limiting model, at this value, this alpha and these effects."""
+        moved = plain.covariance_factor[plain.rank.keep] @ self.point.beta[len(self._sd) :]
+        point = replace(self.point, beta=plain.newton.point.beta + moved, value=self.value)
+        return replace(plain, newton=replace(plain.newton, point=point, converged=self.converged))
 
 
 def estimate_variances(plain: Solution, matrix: EffectMatrix) -> Laplace:
@@ -165,10 +167,10 @@ def estimate_variances(plain: Solution, matrix: EffectMatrix) -> Laplace:
         if change @ state.expected @ change < TOLERANCE and not variances[ends_at_zero].any():
             state.converged = bool(np.isfinite(state.covariance_factor()).all())
             break
-        # W does move with the variances, so steps can overshoot. Aitken's rule shortens them.
+        # W does move with the variances, so steps miss by a ratio, which Aitken's rule corrects.
         if previous.any():
             ratio = (change @ state.expected @ previous) / (previous @ state.expected @ previous)
-            length = np.clip(length / (1 - ratio), LEAST_LENGTH, 1) if ratio < 1 else 1
+            length = np.clip(length / (1 - ratio), *LENGTHS) if ratio < 1 else 1
         previous = change
         negligible = variances**2 * state.expected.diagonal() < NEGLIGIBLE**2
         stepped = np.maximum(variances + length * change, variances / MOST_FALL)

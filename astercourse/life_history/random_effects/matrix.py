@@ -19,7 +19,6 @@ class EffectMatrix:
 
     values: np.ndarray  # slots, nodes, individuals: what multiplies the effect
     columns: np.ndarray  # slots, individuals: which effect that is
-    variance_of_slot: np.ndarray
     variance_of_effect: np.ndarray
     labels: pd.MultiIndex  # of the effects
 
@@ -33,7 +32,7 @@ class EffectMatrix:
         return np.bincount(self.columns.ravel(), by_slot.ravel(), len(self.labels))
 
     def spread(self, tangent: np.ndarray) -> sparse.csr_array:
-        """A tangent for each slot as a matrix: a row for each response, a column for each effect."""
+        """The slots' tangent as a matrix, with a row per response and a column per effect."""
         slots, nodes, individuals = tangent.shape
         columns = np.tile(self.columns.T.ravel(), nodes)
         row_starts = slots * np.arange(nodes * individuals + 1)
@@ -48,10 +47,10 @@ class EffectMatrix:
         from scipy.stats import qmc
 
         # Effects that push phi the same way add up to one normal, so one dimension serves for all.
-        scaled = (sigma[self.variance_of_slot] * self.values.T).swapaxes(1, 2)
+        membership = np.eye(len(sigma))[self.variance_of_effect[self.columns[:, 0]]]
+        scaled = (membership @ sigma * self.values.T).swapaxes(1, 2)
         dimensions = max(np.linalg.matrix_rank(scaled).max(), 1)
         axes = np.linalg.svd(scaled, full_matrices=False).U[..., :dimensions]
-        membership = np.eye(len(sigma))[self.variance_of_slot]
         slopes = np.einsum("sv,skn,nsd->vknd", membership, self.values, axes)
         count = POINTS[int(dimensions > 1)]
         uniform = qmc.Sobol(dimensions, scramble=False).random(count) + 0.5 / count

@@ -64,20 +64,20 @@ class RandomTerms:
         """Z for any individuals. Their groups need be known only for the names in ``grouped``."""
         slots = []
         labels: list[tuple[str, str]] = []
-        for k, (name, terms) in enumerate(self.terms.items()):
+        for name, terms in self.terms.items():
             for term in terms:
                 known = tuple(v for v in term if name in grouped or not self._factors.get(v))
                 values, cells, levels = self._read(known, layout, MOST_EFFECTS - len(labels))
                 # Nodes that have different effects, as in varb:block, need a slot each.
                 while values.any() or not slots:
                     cell = cells[(values != 0).argmax(axis=0), np.arange(len(layout))]
-                    slots.append((values * (cells == cell), len(labels) + cell, k))
+                    slots.append((values * (cells == cell), len(labels) + cell))
                     values = values * (cells != cell)
                 labels += [(name, level) for level in levels]
-        values, columns, variance_of_slot = map(np.array, zip(*slots, strict=True))
+        values, columns = map(np.array, zip(*slots, strict=True))
         variance_of_effect = pd.Index(self.terms).get_indexer([name for name, _ in labels])
         index = pd.MultiIndex.from_tuples(labels, names=["name", "level"])
-        return EffectMatrix(values, columns, variance_of_slot, variance_of_effect, index)
+        return EffectMatrix(values, columns, variance_of_effect, index)
 
     def doubts(self) -> Iterator[str]:
         """What in the design makes the approximation doubtful."""
@@ -132,22 +132,31 @@ class RandomTerms:
 
 def _check_term(name: str, columns: dict[Any, list[Column]]) -> None:
     """Refuse a term without groups, and numbers that may be the labels of groups."""
-    for variable, (column, *others) in columns.items():
-        if others or variable.is_offset:
-            raise DataError(f"random[{name!r}] cannot use {variable.text}. Give plain slopes.")
-        numbers = np.unique(np.nan_to_num(column.values))
-        marks_nodes = not column.of_individuals and set(numbers) <= {0, 1}
-        is_bare = variable.code.isidentifier() and not column.levels and column.varies_by_individual
-        if is_bare and not marks_nodes and (numbers % 1 == 0).all():
-            raise DataError(
-                f"In random[{name!r}], {variable.text} holds whole numbers. Write "
-                f"factor({variable.text}) if they label groups, or I({variable.text}) for a slope."
-            )
-    if not any(column.levels for (column,) in columns.values()):
+    factors = [column for column, *_ in columns.values() if column.levels]
+    if not factors:
         raise DataError(
             f"Each term of random[{name!r}] needs a factor to name the groups, as in 'fit:block'. "
             "If the labels are numbers, write 'fit:factor(block)'."
         )
+    for variable, (column, *others) in columns.items():
+        if others or variable.is_offset:
+            raise DataError(f"random[{name!r}] cannot use {variable.text}. Give plain slopes.")
+        if variable.code.isidentifier() and _may_be_labels(column, factors):
+            raise DataError(
+                f"In random[{name!r}], the numbers in {variable.text} may be labels. Write "
+                f"factor({variable.text}) if they label groups, or I({variable.text}) for a slope."
+            )
+
+
+def _may_be_labels(column: Column, factors: list[Column]) -> bool:
+    """Whole numbers may be, and so may others that recur within one group only, as plot 2.1."""
+    numbers, which = np.unique(np.nan_to_num(column.values), return_inverse=True)
+    marks_nodes = not column.of_individuals and set(numbers) <= {0, 1}
+    if column.levels or marks_nodes or not column.varies_by_individual:
+        return False
+    pairs = (np.unique(which + len(numbers) * factor.values) for factor in factors)
+    nested = any(len(each) == len(numbers) <= which.shape[1] / 2 for each in pairs)
+    return nested or not (numbers % 1).any()
 
 
 def _check_families(matrix: EffectMatrix, layout: Layout) -> None:
