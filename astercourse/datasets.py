@@ -30,7 +30,10 @@ __all__ = [
     "load_hornworm",
     "load_hudsonia",
     "load_mussels",
+    "load_oats",
     "load_orchids",
+    "load_partridge_pea",
+    "load_radish",
     "load_simulated_plants",
     "load_tribolium",
     "messy_field_sheet",
@@ -48,17 +51,23 @@ _SHA256 = {
     "hudsonia.rda": "db0a785dff4d400a85f583f8e353fbb0c944c9120dfb14bbf2497528a630d409",
     "calathea.rda": "729e8896941020cc2cf3aeca759422035fbabd87511587477aa38deda9b0338f",
     "aq.trans.rda": "5947a530fb380194ec81ebfc87c84b085f67e825fc078edc9c7cb515c581bb79",
+    "radish.rda": "07521106f37ae2033a0b641cc6fd62a58ee2e3f9a497a04caef4d53f589580c9",
+    "oats.rda": "5564a2c7c8c0f69ecd054379b8aa1f7d611b02d080412be9f4a47e4ac7d5c76b",
+    "gcdata.csv": "51aff7c2e73d078f916237bd70f6a51d3bffcbd7e2e31b2c29be9a9ec173eabb",
+    "kwdata.csv": "83d25279b8469ee6010fbc315aa340afb726bc7d3e1b7402dfaa80f7c7a7aab1",
+    "csdata.csv": "7b2a69fad49a1a5bdc5776f82987158db6926f4f095223e52a991faa18ea08e3",
     "aq.census.rda": "9d81a4e9a8b758860ce4245da5eae2c3b468ba92ed522ba4d9abc7ab58793853",
 }
 
 
-def _on_github(commit: str, filename: str) -> PublishedFile:
-    url = f"https://raw.githubusercontent.com/{commit}/data/{filename}"
+def _on_github(commit: str, filename: str, inside: str = "data/") -> PublishedFile:
+    url = f"https://raw.githubusercontent.com/{commit}/{inside}{filename}"
     return PublishedFile(filename, _SHA256[filename], url)
 
 
 _ASTER = "cran/aster/ccd91bf315aeaa0338f863fa3e135b9e72d51aa7"
 _POPBIO = "cran/popbio/9befad8eeada89ca64ddffdfa6d2d6a424a7ee52"
+_PEA = "cjgeyer/Evolution-correction/ca3410b3d8daae7d98c4477ea93b2fe54328ff6c"
 _CLASS = "EBIO5460Fall2022/class-materials/73eb781cb70487bf3fe7e46e278d665bb91332e3"
 
 #: For each ``load_<name>``, a record of its file's ``filename``, ``sha256`` and ``url``.
@@ -78,6 +87,11 @@ FILES = {
     "calathea": _on_github(_POPBIO, "calathea.rda"),
     "aquilegia": _on_github(_POPBIO, "aq.trans.rda"),
     "aquilegia_census": _on_github(_POPBIO, "aq.census.rda"),
+    "radish": _on_github(_ASTER, "radish.rda"),
+    "oats": _on_github(_ASTER, "oats.rda"),
+    "partridge_pea": _on_github(_PEA, "gcdata.csv", inside=""),
+    "partridge_pea_kw": _on_github(_PEA, "kwdata.csv", inside=""),
+    "partridge_pea_cs": _on_github(_PEA, "csdata.csv", inside=""),
 }
 
 
@@ -146,6 +160,24 @@ def load_aquilegia_census() -> pd.DataFrame:
     return _tidy(_r_objects("aquilegia_census")["aq.census"])
 
 
+def load_radish() -> pd.DataFrame:
+    """Wild radishes at two sites (Ridley and Ellstrand 2010), a row per plant and node."""
+    return _tidy(_r_objects("radish")["radish"])
+
+
+def load_oats() -> pd.DataFrame:
+    """Wild oats at two sites in four years (Latta 2009), a row per plant and node."""
+    return _tidy(_r_objects("oats")["oats"])
+
+
+def load_partridge_pea() -> pd.DataFrame:
+    """Partridge peas at three sites in three years (Kulbaba and others 2019), a row per plant."""
+    sites = {"Grey Cloud Dunes": "", "McCarthy Lake": "_kw", "CERA": "_cs"}
+    tables = {site: pd.read_csv(checked_path(f"partridge_pea{end}")) for site, end in sites.items()}
+    plants = pd.concat(tables, join="inner", names=["site"]).reset_index("site")
+    return _tidy(plants.reset_index(drop=True))
+
+
 def load_simulated_plants() -> pd.DataFrame:
     """Life histories of 600 plants simulated by this library, a row per plant.
 
@@ -178,8 +210,9 @@ def checked_path(name: str) -> Path:
     file = FILES[name]
     place = folder()
     path = place / file.filename
-    if file.is_in(place):
-        return path
+    for each in (place, place / "extra"):
+        if file.is_in(each):
+            return each / file.filename
     if _offline():
         fault = "is not the published file (its SHA-256 differs)" if path.exists() else "is missing"
         raise MissingDataError(

@@ -27,14 +27,11 @@ class RandomEffectsFit(AsterFit):
     """What ``aster(..., random=...)`` returns.
 
     ``params`` and ``estimate`` are the fixed effects, ``sigma`` is an ``Estimate`` of the standard
-    deviations, and ``joint`` holds both. Residuals are given the predicted ``effects``.
+    deviations, and ``joint`` holds both. Residuals are given the predicted ``effects``. What uses
+    those has their errors too, and combines only with other such estimates.
     """
 
     deviance_tolerance = 2  # W differs between fits, so a useless term can raise the deviance
-    # These would ignore the random effects, so they are refused as for any other kind of fit.
-    score_statistic = Fit.score_statistic
-    profile_curve = Fit.profile_curve
-    profile_ends = Fit.profile_ends
 
     def __init__(self, plain: AsterFit, random: RandomTerms) -> None:
         self.plain = plain  # without the random effects, which do not change the limiting model
@@ -123,8 +120,10 @@ class RandomEffectsFit(AsterFit):
         plain = self.plain.refit_quietly(data)
         return type(self)(plain, RandomTerms(self.random.given, plain.data.layout))
 
-    def without_case(self, position: int) -> Self:
-        raise DataError("Individuals that share a random effect are not independent cases.")
+    def _refuse(self, *arguments: Any) -> Any:
+        raise NotImplementedError("With random effects, use anova, wald_test or bootstrap instead.")
+
+    score_statistic = profile_curve = profile_ends = without_case = _refuse
 
     def extra_df(self, bigger: Self) -> int:
         by_splitting = len(bigger.sigma) - len(self.sigma) - bigger.boundary_df(self)

@@ -13,7 +13,7 @@ FAMILIES = {
     "Poisson()": ac.Poisson(),
     "TruncatedPoisson(0)": ac.TruncatedPoisson(0),
 }
-SITES = {"gc": "grey_cloud", "kw": "mccarthy_lake", "cs": "cera"}
+SITES = {"gc": "Grey Cloud Dunes", "kw": "McCarthy Lake", "cs": "CERA"}
 
 
 def published(name, frame=None):
@@ -29,7 +29,7 @@ def published(name, frame=None):
 
 def partridge_pea(name):
     """A site and year of partridge_pea.json, such as "cs2016"."""
-    plants = getattr(ac.datasets, f"load_pea_{SITES[name[:2]]}")()
+    plants = ac.datasets.load_partridge_pea().query(f"site == {SITES[name[:2]]!r}")
     plants = plants.query(f"year == {name[2:]} and cohort == 'greenhouse'")
     plants = plants.query("maternalID != 0 and paternalID != 0")
     collected = plants[["total.pods", "total.pods.collected"]].min(axis=1)

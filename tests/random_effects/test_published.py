@@ -18,10 +18,11 @@ STOPPED_SHORT = {
 
 
 def fitted(name, extra_data):
-    (frame,) = rdata.read_rda(
-        extra_data(studies.MODELS[name]["file"][:-4]), default_encoding="ascii"
-    ).values()
-    formula, data, random = studies.published(name, frame.rename(columns=str))
+    file = studies.MODELS[name]["file"].removesuffix(".rda")
+    frame = None
+    if file not in ac.datasets.FILES:
+        frame = rdata.read_rda(extra_data(file), default_encoding="ascii")[file].rename(columns=str)
+    formula, data, random = studies.published(name, frame)
     return ac.aster(formula, data, random=random)
 
 

@@ -10,6 +10,7 @@ from scipy import integrate, stats
 
 import astercourse as ac
 import examples
+from astercourse.inference import Fit
 from tests.random_effects import dense
 
 pytestmark = pytest.mark.filterwarnings("ignore:The variance of:astercourse.FitWarning")
@@ -247,6 +248,7 @@ def test_anova(fit):
 @pytest.mark.parametrize(
     ("random", "words"),
     [
+        ({"g": "fit:factor(ifelse(x > 2, 'B1', block))"}, "only in case or space"),
         ({"own": "fit:factor(x)"}, "360 effects, typically of 1"),
         ({"g": "fit:factor(x > 0)"}, "2 e"),
     ],
@@ -298,6 +300,13 @@ def test_what_it_cannot_do_is_refused(fit):
         fitted({"own": "fit:factor(x)"}, garden(n=5001))
     with pytest.raises(ac.DataError, match="blockb9 was not fitted"):
         fit.total("fit", {"x": 0, "block": "b9"}, effects={"block": "predicted"})
+    for call in (
+        ac.case_deletion,
+        lambda f: ac.rao_test(f, "resp ~ varb * x"),
+        Fit.profile_interval,
+    ):
+        with pytest.raises(NotImplementedError, match="use anova"):
+            call(fit)
     for effects in ({"blok": "predicted"}, "average", {"block": np.nan}):
         with pytest.raises(ac.DataError, match="effects="):
             fit.total("fit", {"x": 0}, effects=effects)

@@ -18,7 +18,7 @@ from astercourse.life_history.random_effects.matrix import EffectMatrix
 MOST_EFFECTS = 5_000  # their information is a dense square, and a fit holds six: 1.2 GB
 LEAST_LEVELS = 5  # a variance from fewer is far too small, too often
 LEAST_GROUP = 3  # individuals to an effect; Laplace's method needs each effect well determined
-BAR = r"\+?\s*(?<=[~+\s])((?:[\w.]+:)*)\(([\w.+ ]+)\|+([\w.:/ ]+)\)(?=\s*(?:\+|$))"  # fit:(1|block)
+BAR = r"\+?\s*(?<=[~+\s])((?:[\w.]+ ?: ?)*)\(([\w.+ ]+)\|+([\w.:/ ]+)\)(?=\s*(?:\+|$))"  # fit:(1|block)
 
 
 def refuse_bars(formula: str) -> None:
@@ -32,7 +32,7 @@ def refuse_bars(formula: str) -> None:
                 term = times + ":".join(factors[:depth])
                 random[re.sub(r"factor\(|\)", "", term)] = (nodes or "fit:") + term
     if random:
-        fixed = re.sub(r"~\s*\+", "~", re.sub(BAR, "", formula)).strip()
+        fixed = re.sub(r"~\s*(\+|$)", r"~ 1 \1", re.sub(BAR, "", formula)).strip()
         raise DataError(
             f"Random effects have their own argument: aster({fixed!r}, data, "
             f"random={dict(sorted(random.items()))}). 'fit:' puts them on the nodes with fit=1."
@@ -80,8 +80,12 @@ class RandomTerms:
         return EffectMatrix(values, columns, variance_of_effect, index)
 
     def doubts(self) -> Iterator[str]:
-        """What in the design makes the approximation doubtful."""
+        """What in the design looks like a slip, or makes the approximation doubtful."""
         z = self.matrix
+        folded = z.labels.map(lambda both: "".join(map(str, both)).replace(" ", "").casefold())
+        alike = z.labels.get_level_values("level")[folded.duplicated(keep=False)]
+        if len(alike):
+            yield f"The groups {listing(map(repr, alike))} differ only in case or space. Tidy them."
         sizes = np.bincount(z.columns[z.values.any(axis=1)], minlength=len(z.labels))
         for k, name in enumerate(self.terms):
             own = sizes[z.variance_of_effect == k]
