@@ -7,10 +7,10 @@ Four inner packages do the groundwork, and each says how to read it:
 - ``formula``: from a formula and those data to a model matrix.
 - ``engine``: the likelihood and its maximum, on plain arrays.
 
-Then read ``model``, which joins them, and ``fitting``, whose ``aster`` returns a ``fit``. That passes its
-longer answers on to ``prediction``, ``residuals``, ``nesting`` and ``health``. ``landscapes`` and
-``parameters`` are built on fits, and ``arguments`` checks the parameter values that users give.
-With ``random=``, the package ``random_effects`` does the work, and the result is a ``random_fit``.
+Then read ``model``, which joins them, and ``fitting``, whose ``aster`` returns a ``fit``. That
+passes its longer answers on to ``prediction``, ``residuals``, ``nesting`` and ``health``.
+``landscapes``, ``parameters`` and ``random_fit`` (with its numerics in ``random_effects``) are
+built on fits, and ``arguments`` checks the parameter values that users give.
 """
 
 from astercourse.life_history.data import AsterData

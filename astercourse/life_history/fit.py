@@ -12,7 +12,7 @@ from astercourse.inference import Estimate, Fit, FittedParameters, Seed
 from astercourse.life_history import health, nesting, prediction, residuals
 from astercourse.life_history.arguments import check_theta
 from astercourse.life_history.data import AsterData, Layout
-from astercourse.life_history.engine import CHAIN, Predictor, Solution, solve
+from astercourse.life_history.engine import CHAIN, Predictor, Solution, Sweep, solve
 from astercourse.life_history.model import AsterModel
 from astercourse.life_history.profiles import Profile
 
@@ -97,7 +97,7 @@ class AsterFit(Fit):
         their own order. The result's labels are ``(id, varb)``.
         """
         check_choice("parameter", parameter, CHAIN)
-        layout, predictor = self._individuals(newdata)
+        layout, predictor = self.individuals(newdata)
         value, tangent = prediction.value_and_tangent(predictor, self.solution.beta, parameter)
         return self._estimate(value[layout.order], layout.index, tangent[:, *layout.order].T)
 
@@ -124,7 +124,7 @@ class AsterFit(Fit):
         average
             Divide each sum by the number of individuals in its group.
         """
-        layout, predictor = self._individuals(newdata)
+        layout, predictor = self.individuals(newdata)
         mu, tangent = prediction.value_and_tangent(predictor, self.solution.beta, "mu")
         weights = prediction.node_weights(self.data.layout, nodes)
         labels, sums = prediction.sums_by(layout, weights, by, average)
@@ -146,11 +146,15 @@ class AsterFit(Fit):
 
     def simulate(self, newdata: Any = None, *, rng: Seed = None) -> AsterData:
         """Responses drawn from the fit, for the same individuals or for ``newdata``."""
-        layout, predictor = self._individuals(newdata)
+        layout, predictor = self.individuals(newdata)
         beta = self.solution.beta
         sweep = self.solution.fitted_sweep if newdata is None else predictor.pruned().sweep(beta)
+        return self.draw(layout, predictor, sweep, rng)
+
+    def draw(self, layout: Layout, predictor: Predictor, sweep: Sweep, rng: Seed) -> AsterData:
+        """(Internal) Responses from these distributions, if the fit determines them."""
         if not self.solution.all_estimable or np.isnan(predictor.origin).any():
-            xi = self.predict(None if newdata is None else AsterData(layout), "xi").value
+            xi = self.predict(None if layout is self.data.layout else AsterData(layout), "xi").value
             undetermined = xi.index[xi.isna() & predictor.reachable[layout.order]]
             if len(undetermined):
                 individual, node = undetermined[0]
@@ -247,8 +251,8 @@ class AsterFit(Fit):
         values = np.where(self.solution.estimable(jacobian), values, np.nan)
         return Estimate.from_parts(values, labels, jacobian, self._parameters)
 
-    def _individuals(self, newdata: Any) -> tuple[Layout, Predictor]:
-        """The fitted individuals or new ones, and this fit's model for them."""
+    def individuals(self, newdata: Any) -> tuple[Layout, Predictor]:
+        """(Internal) The fitted individuals or new ones, and this fit's model for them."""
         if newdata is None:
             return self.data.layout, self.solution.fitted
         layout = self.model.lay_out(newdata).layout

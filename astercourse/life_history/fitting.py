@@ -7,7 +7,7 @@ from astercourse.errors import DataError
 from astercourse.life_history.data import AsterData
 from astercourse.life_history.fit import AsterFit
 from astercourse.life_history.model import AsterModel, Origin
-from astercourse.life_history.random_effects import RandomTerms, refuse_bars
+from astercourse.life_history.random_effects import RandomTerms
 from astercourse.life_history.random_fit import RandomEffectsFit
 
 
@@ -43,6 +43,7 @@ def aster(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> from astercourse import Bernoulli, Graph, Node, Poisson
     >>> graph = Graph([Node("alive", Bernoulli()), Node("seeds", Poisson(), after="alive")])
     >>> plants = pd.DataFrame({"alive": [1, 0, 1, 1], "seeds": [7, 0, 2, 3]})
@@ -52,7 +53,6 @@ def aster(
     id
     0      3.000  1.225
     """
-    refuse_bars(formula)
     model = AsterModel(formula, data, kind, origin)
     if random is None or random == {}:
         return AsterFit(model).warn_of_problems()

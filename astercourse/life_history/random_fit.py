@@ -13,7 +13,6 @@ from scipy import sparse
 from astercourse.errors import DataError, check_choice, listing
 from astercourse.inference import Estimate, Fit, FittedParameters, Seed
 from astercourse.life_history import health, prediction
-from astercourse.life_history.arguments import check_theta
 from astercourse.life_history.data import AsterData, Layout
 from astercourse.life_history.engine import CHAIN, Predictor
 from astercourse.life_history.fit import AsterFit
@@ -85,7 +84,7 @@ class RandomEffectsFit(AsterFit):
         these, or a number for the sum of its terms' effects; a name left out is typical.
         """
         check_choice("parameter", parameter, CHAIN)
-        layout, predictor = self._individuals(newdata)
+        layout, predictor = self.individuals(newdata)
         rows = np.ravel_multi_index(layout.order, layout.present.shape)
         picks = sparse.eye_array(layout.present.size, format="csr")[rows]
         return self._sums(layout.index, picks, layout, predictor, parameter, effects)
@@ -100,7 +99,7 @@ class RandomEffectsFit(AsterFit):
         effects: Any = "typical",
     ) -> Estimate:
         """As for any aster fit, with ``effects`` as in ``predict``."""
-        layout, predictor = self._individuals(newdata)
+        layout, predictor = self.individuals(newdata)
         weights = prediction.node_weights(self.data.layout, nodes)
         labels, sums = prediction.sums_by(layout, weights, by, average)
         return self._sums(labels, sums, layout, predictor, "mu", effects)
@@ -108,19 +107,17 @@ class RandomEffectsFit(AsterFit):
     def simulate(self, newdata: Any = None, *, rng: Seed = None) -> AsterData:
         """New effects for every group, and then responses. ``newdata`` may have new groups."""
         rng = np.random.default_rng(rng)
-        layout, predictor = self._individuals(newdata)
+        layout, predictor = self.individuals(newdata)
         z = self.random.matrix if newdata is None else self.random.build(layout, self.random.terms)
         shift = z.times(rng.normal(0, self._sigma[z.variance_of_effect]))
         predictor = replace(predictor, origin=predictor.origin + shift)
-        sweep = predictor.pruned().sweep(self.solution.beta)
-        check_theta(sweep, layout)
-        return AsterData(layout, sweep.simulate(predictor.fixed, layout.root, rng))
+        return self.draw(layout, predictor, predictor.pruned().sweep(self.solution.beta), rng)
 
     def refit_quietly(self, data: AsterData) -> Self:
         plain = self.plain.refit_quietly(data)
         return type(self)(plain, RandomTerms(self.random.given, plain.data.layout))
 
-    def _refuse(self, *arguments: Any) -> Any:
+    def _refuse(self, *arguments: Any, **named: Any) -> Any:
         raise NotImplementedError("With random effects, use anova, wald_test or bootstrap instead.")
 
     score_statistic = profile_curve = profile_ends = without_case = _refuse
@@ -147,12 +144,6 @@ class RandomEffectsFit(AsterFit):
         notes.append("The likelihood is Laplace's approximation. Test a variance with anova.")
         return "Aster model with random effects", facts, notes
 
-    def _individuals(self, newdata: Any) -> tuple[Layout, Predictor]:
-        if newdata is None:
-            return self.data.layout, self.solution.fitted
-        layout = self.model.lay_out(newdata).layout
-        return layout, self.solution.limit(self.model.predictor_for(layout))
-
     @np.errstate(invalid="ignore", over="ignore")
     def _sums(
         self, labels: Any, sums: Any, layout: Layout, at: Predictor, parameter: str, effects: Any
@@ -166,7 +157,7 @@ class RandomEffectsFit(AsterFit):
         for name, choice in choices.items():
             check_choice("effects", name, names)
             own = z.variance_of_effect == names.index(name)
-            if isinstance(choice, Real) and np.isfinite(choice):
+            if isinstance(choice, Real) and np.isfinite(float(choice)):
                 b[own] = float(choice) / len(self.random.terms[name])
             else:
                 check_choice("effects", choice, ("typical", "predicted", "averaged"))

@@ -5,11 +5,13 @@ from astercourse.plots.estimates import band, intervals, profile
 from astercourse.plots.graphs import graph, graph_png
 from astercourse.plots.landscapes import landscape
 from astercourse.plots.matrices import credible_intervals, life_cycle, paths
+from astercourse.plots.random_effects import effects
 from astercourse.plots.style import use_style
 
 __all__ = [
     "band",
     "credible_intervals",
+    "effects",
     "graph",
     "graph_png",
     "influence",

@@ -3,13 +3,14 @@
 import pickle
 import re
 
+import examples
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import integrate, stats
 
 import astercourse as ac
-import examples
 from astercourse.inference import Fit
 from tests.random_effects import dense
 
@@ -281,16 +282,30 @@ def test_bad_terms_are_refused(random, words):
         fitted(random, plants)
 
 
-@pytest.mark.parametrize(
-    "bar", ["fit:(1|block)", "(1 | sire)", "(1 + x | block)", "(1|block/sire)"]
-)
+@pytest.mark.parametrize("bar", ["fit:(1|block)", "(1 | block)"])
 def test_the_call_suggested_for_bars_works(bar):
-    with pytest.raises(ac.DataError, match="own argument") as caught:
+    with pytest.raises(ac.DataError) as caught:
         fitted(None, formula=f"resp ~ varb + {bar} + fit:x")
     call = re.search(r"aster\(.*\}\)", str(caught.value)).group()
     fit = eval(call, {"aster": ac.aster, "data": ac.AsterData.from_wide(garden(), GRAPH)})
-    assert len(fit.params) == 3
-    assert len(fit.sigma) == (2 if set("+/") & set(bar) else 1)
+    assert fit.deviance == fitted(BLOCK).deviance
+
+
+def test_the_plot_shows_the_effects_in_order(fit):
+    ax = ac.plots.effects(fit, "block", ax=Figure().subplots())
+    expected = fit.effects["block"].value.sort_values()
+    np.testing.assert_allclose(ax.lines[0].get_xdata().astype(float), expected)
+    assert [text.get_text() for text in ax.get_yticklabels()] == list(expected.index)
+
+
+@quiet
+def test_what_the_fit_does_not_determine_is_not_simulated():
+    plants = garden().assign(copy=lambda p: p.x)
+    fit = fitted(BLOCK, plants, "resp ~ varb + fit:x + fit:copy")
+    new = {"x": 0, "copy": 1, "block": "b1"}
+    assert fit.total("fit", new, effects="averaged").value.isna().all()
+    with pytest.raises(ac.DataError, match="does not determine"):
+        fit.simulate(new)
 
 
 def test_what_it_cannot_do_is_refused(fit):

@@ -4,6 +4,9 @@
 ``functions``. ``design`` codes the terms as columns, after the ``checks`` for common accidents.
 """
 
+from astercourse.life_history.formula.checks import check_known
 from astercourse.life_history.formula.design import Design
+from astercourse.life_history.formula.parsing import parse
+from astercourse.life_history.formula.variables import Term
 
-__all__ = ["Design"]
+__all__ = ["Design", "Term", "check_known", "parse"]

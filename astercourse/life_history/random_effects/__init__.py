@@ -3,8 +3,7 @@ r"""Normal random effects :math:`b` in an unconditional model, :math:`\varphi = 
 ``terms`` reads ``random=`` into the sparse ``matrix`` Z, and ``laplace`` estimates the variances.
 """
 
-from astercourse.life_history.random_effects.laplace import Laplace, estimate_variances
-from astercourse.life_history.random_effects.matrix import EffectMatrix
-from astercourse.life_history.random_effects.terms import RandomTerms, refuse_bars
+from astercourse.life_history.random_effects.laplace import estimate_variances
+from astercourse.life_history.random_effects.terms import RandomTerms
 
-__all__ = ["EffectMatrix", "Laplace", "RandomTerms", "estimate_variances", "refuse_bars"]
+__all__ = ["RandomTerms", "estimate_variances"]

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy.linalg import block_diag, lapack
 
 from astercourse.errors import DataError, listing
@@ -19,10 +20,7 @@ from astercourse.life_history.random_effects.matrix import EffectMatrix
 MOST_ROUNDS = 200
 TOLERANCE = 1e-12  # on the squared step of the variances, in standard errors
 FIRST_VARIANCE = 10  # times an effect's sampling variance; well above 0, which can be a false peak
-LENGTHS = (
-    0.05,
-    2,
-)  # the least and greatest multiple of a step, so that one wild ratio does no harm
+LENGTHS = (0.05, 2)  # limits on the multiple of a step, so that one wild ratio does no harm
 MOST_FALL = 5  # a variance's ratio from round to round: scoring from afar overshoots towards 0
 NEGLIGIBLE = 0.3  # standard errors; from so near, a variance may go straight to 0
 CONFOUNDED = 1e-9  # the least eigenvalue of the variances' scaled information; rounding gives 1e-15
@@ -109,12 +107,10 @@ class Laplace:
 
     def next_variances(self) -> np.ndarray:
         """Fisher scoring: the peak of a quadratic, among variances that are not negative."""
-        from scipy.optimize import nnls
-
         factor = _factor(self.expected)
         lengths = np.linalg.norm(factor, axis=0)
         target = factor @ self.variances + solve_triangular(factor, self.score, True)
-        return nnls(factor / lengths, target)[0] / lengths
+        return scipy.optimize.nnls(factor / lengths, target)[0] / lengths
 
     def covariance_factor(self) -> np.ndarray:
         """For the variances and alpha. A variance of 0 is held there; NaN if this is no peak."""
@@ -149,7 +145,7 @@ def estimate_variances(plain: Solution, matrix: EffectMatrix) -> Laplace:
     state = Laplace(objective, objective.at(zero), np.zeros(len(names)))
     _check_distinct(state.expected, names)
     precision = state.information.diagonal()[: len(matrix.labels)]
-    informed = (matrix.variance_of_effect == np.c_[: len(state.score)]) & (precision > 0)
+    informed = (matrix.variance_of_effect == np.arange(len(names))[:, None]) & (precision > 0)
     variances = FIRST_VARIANCE / np.array([np.median(precision[row]) for row in informed])
     length = 1.0
     previous = np.zeros(len(variances))

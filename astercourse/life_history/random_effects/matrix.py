@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy
 from scipy import sparse, special
 
 # Survival can switch from 0 to 1 within a hundredth of a standard deviation, so an average needs
@@ -44,7 +45,6 @@ class EffectMatrix:
         if not sigma.any():
             yield 1, 0, np.zeros((len(sigma), *self.values.shape[1:]))
             return
-        from scipy.stats import qmc
 
         # Effects that push phi the same way add up to one normal, so one dimension serves for all.
         membership = np.eye(len(sigma))[self.variance_of_effect[self.columns[:, 0]]]
@@ -53,7 +53,7 @@ class EffectMatrix:
         axes = np.linalg.svd(scaled, full_matrices=False).U[..., :dimensions]
         slopes = np.einsum("sv,skn,nsd->vknd", membership, self.values, axes)
         count = POINTS[int(dimensions > 1)]
-        uniform = qmc.Sobol(dimensions, scramble=False).random(count) + 0.5 / count
+        uniform = scipy.stats.qmc.Sobol(dimensions, scramble=False).random(count) + 0.5 / count
         points = SPREAD * special.ndtri(uniform)
         weights = special.softmax((points**2).sum(axis=1) * (SPREAD**-2 - 1) / 2)
         for weight, point in zip(weights, points, strict=True):

@@ -1,6 +1,5 @@
 """From ``random={"block": "fit:block"}`` to the matrix Z, for the fitted individuals or others."""
 
-import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Self
 
@@ -9,38 +8,17 @@ import pandas as pd
 
 from astercourse.errors import DataError, label, listing
 from astercourse.life_history.data import Column, Layout
-from astercourse.life_history.formula.checks import check_known
-from astercourse.life_history.formula.parsing import parse
-from astercourse.life_history.formula.variables import Term
+from astercourse.life_history.formula import Term, check_known, parse
 from astercourse.life_history.graph import ROOT
 from astercourse.life_history.random_effects.matrix import EffectMatrix
 
-MOST_EFFECTS = 5_000  # their information is a dense square, and a fit holds six: 1.2 GB
+MOST_EFFECTS = 5_000  # their information is a dense square of 200 MB, and a fit holds several
 LEAST_LEVELS = 5  # a variance from fewer is far too small, too often
 LEAST_GROUP = 3  # individuals to an effect; Laplace's method needs each effect well determined
-BAR = r"\+?\s*(?<=[~+\s])((?:[\w.]+ ?: ?)*)\(([\w.+ ]+)\|+([\w.:/ ]+)\)(?=\s*(?:\+|$))"  # fit:(1|block)
-
-
-def refuse_bars(formula: str) -> None:
-    """If a formula has random effects in lme4's spelling, say what to type."""
-    random = {}
-    for nodes, slopes, group in re.findall(BAR, str(formula)):
-        factors = [f"factor({name.strip()})" for name in re.split("[:/]", group)]
-        for slope in set(slopes.replace(" ", "").split("+")) - {"0"}:
-            times = "" if slope == "1" else f"{slope}:"
-            for depth in range(1 if "/" in group else len(factors), len(factors) + 1):
-                term = times + ":".join(factors[:depth])
-                random[re.sub(r"factor\(|\)", "", term)] = (nodes or "fit:") + term
-    if random:
-        fixed = re.sub(r"~\s*(\+|$)", r"~ 1 \1", re.sub(BAR, "", formula)).strip()
-        raise DataError(
-            f"Random effects have their own argument: aster({fixed!r}, data, "
-            f"random={dict(sorted(random.items()))}). 'fit:' puts them on the nodes with fit=1."
-        )
 
 
 class RandomTerms:
-    """The ``terms`` that share each variance, by its name, and the fitted individuals' ``matrix``."""
+    """The ``terms`` that share each named variance, and the fitted individuals' ``matrix``."""
 
     def __init__(self, random: Mapping[str, str], layout: Layout) -> None:
         if not isinstance(random, Mapping) or not all(isinstance(t, str) for t in random.values()):
@@ -48,9 +26,9 @@ class RandomTerms:
         self.given = dict(random)
         self.terms = {}
         self._state: dict[str, Any] = {}
-        self._factors = {}  # and whether each has one level for a whole individual
+        self._factors: dict[Any, bool] = {}  # and whether each is the same at all nodes
         for name, text in random.items():
-            if re.search(r"[01]\s*\|", text):
+            if "|" in text:
                 raise DataError(f"Write random[{name!r}] as a term like 'fit:block', with no '|'.")
             self.terms[name] = [term for term in parse(f"~ {text.split('~')[-1]}") if term]
             for term in self.terms[name] or [()]:
@@ -62,7 +40,7 @@ class RandomTerms:
 
     def build(self, layout: Layout, grouped: Collection[str]) -> EffectMatrix:
         """Z for any individuals. Their groups need be known only for the names in ``grouped``."""
-        slots = []
+        slots: list[tuple[np.ndarray, np.ndarray]] = []
         labels: list[tuple[str, str]] = []
         for name, terms in self.terms.items():
             for term in terms:
@@ -105,7 +83,7 @@ class RandomTerms:
         return sum(not any(own <= terms for terms in theirs) for own in ours)
 
     def _read(self, term: Term, layout: Layout, room: int) -> tuple[np.ndarray, np.ndarray, list]:
-        """A term's multiplier and its effect at each node and individual, and the effects' names."""
+        """A term's multiplier and effect at each node and individual, and the effects' names."""
         columns = {variable: variable.evaluate(layout, self._state) for variable in term}
         check_known(term, columns, self._factors, layout)
         factors = {v: column for v, (column,) in columns.items() if v in self._factors}
@@ -166,7 +144,7 @@ def _may_be_labels(column: Column, factors: list[Column]) -> bool:
 def _check_families(matrix: EffectMatrix, layout: Layout) -> None:
     """A normal effect takes every value, so it must not reach a theta that has to be negative."""
     graph = layout.graph
-    reached = matrix.values.any(axis=(0, 2))
+    reached = np.array(matrix.values.any(axis=(0, 2)))
     for rows, pred, family in reversed(graph.groups):
         bounded = reached[rows] & (np.ravel(family.default_theta) < 0)
         if bounded.any():
