@@ -8,7 +8,6 @@ has few degrees of freedom.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -29,14 +28,6 @@ DEVIANCE_ROUNDING = 1e-10
 RANK_TOLERANCE = 1e-9
 # Such a constant counts as zero if it is this small beside the standardized values.
 ZERO_TOLERANCE = 1e-6
-
-
-@runtime_checkable
-class HasBoundary(Protocol):
-    """A fit whose smaller models can lie on the edge of its space, as a variance of 0 does."""
-
-    def boundary_df(self, smaller: Fit) -> int:
-        """How many parameters that fit holds on an edge, besides those of its ``extra_df``."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,7 +108,8 @@ def anova(*fits: Fit) -> pd.DataFrame:
 
 def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
     """The likelihood ratio test of one fit against a bigger one."""
-    boundary = big.boundary_df(small) if isinstance(big, HasBoundary) else 0
+    # A fit may say how many parameters, besides extra_df, a smaller one holds on a boundary.
+    boundary = big.boundary_df(small) if hasattr(big, "boundary_df") else 0
     if type(small) is not type(big) and not boundary:
         raise DataError(f"{small.model_name!r} and {big.model_name!r} are different kinds of fit.")
     df = small.extra_df(big) + boundary

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -157,8 +156,8 @@ class RandomEffectsFit(AsterFit):
         for name, choice in choices.items():
             check_choice("effects", name, names)
             own = z.variance_of_effect == names.index(name)
-            if isinstance(choice, Real) and np.isfinite(float(choice)):
-                b[own] = float(choice) / len(self.random.terms[name])
+            if isinstance(choice, int | float | np.number) and np.isfinite(choice):
+                b[own] = choice / len(self.random.terms[name])
             else:
                 check_choice("effects", choice, ("typical", "predicted", "averaged"))
                 named[own] = choice == "predicted"

@@ -1,5 +1,7 @@
 """R's reaster, and the partridge pea's published table."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ import rdata
 
 import astercourse as ac
 from tests.random_effects import dense, studies
+from tools.long_runs import radish_coverage
 
 pytestmark = pytest.mark.filterwarnings("ignore::astercourse.FitWarning")
 
@@ -79,3 +82,10 @@ def test_the_partridge_peas_additive_variance_for_fitness(name):
     for key, result in (results | {"ratio": additive / fitness(0)}).items():
         assert result.value == pytest.approx(row[key]["value"], rel=1e-4)
         assert result.se == pytest.approx(row[key]["se"], rel=1e-3)
+
+
+def test_a_tiny_coverage_run_has_the_form_of_the_recorded_one(capsys):
+    radish_coverage.main(["3"])
+    recorded = Path(radish_coverage.__file__).with_suffix(".txt").read_text(encoding="utf-8")
+    tiny, long = (text.splitlines()[1:] for text in (capsys.readouterr().out, recorded))
+    assert [line[:34] for line in tiny] == [line[:34] for line in long]  # the names and the truth

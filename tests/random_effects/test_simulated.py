@@ -267,7 +267,7 @@ def test_a_doubtful_design_is_named(random, words):
         ({"s": "fit:block:plot"}, r"factor\(plot\) if they label"),
         ({"s": "fit:x"}, "needs a factor"),
         ({"s": "1"}, "needs a factor"),
-        ({"s": "(1|block)"}, r"no '\|'"),
+        ({"s": "(1|block)"}, "not written with"),
         ({"s": "fit:poly(x, 2):block"}, "plain slopes"),
         ({"s": "fit:blok"}, "Did you mean 'block'"),
         ({"s": "fit:patchy"}, "patchy is missing"),

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import scipy
-from scipy.linalg import block_diag, lapack
 
 from astercourse.errors import DataError, listing
 from astercourse.life_history.engine import Likelihood, Solution, maximise, solve_triangular
@@ -40,8 +39,7 @@ class Penalised:
         predictor = self.likelihood.predictor
         origin = predictor.origin + self.matrix.times(self.sd * standardized)
         plain = self.likelihood.with_predictor(replace(predictor, origin=origin)).at(alpha)
-        value = plain.value - standardized @ standardized / 2
-        return replace(plain, beta=beta, value=value)
+        return replace(plain, beta=beta, value=plain.value - standardized @ standardized / 2)
 
     def score(self, point: Any) -> np.ndarray:
         """The gradient."""
@@ -99,7 +97,7 @@ class Laplace:
         self.expected = membership.T @ left[:count, :count] ** 2 @ membership / 2
 
         # Raising alpha, or a variance, pushes b and alpha in these directions.
-        pushes = block_diag(membership * scores[:, None], np.eye(len(left) - count))
+        pushes = scipy.linalg.block_diag(membership * scores[:, None], np.eye(len(left) - count))
         pulls = left @ pushes
         self._effect_slopes = pushes[:count] - self._sd[:, None] ** 2 * pulls[:count]
         self.observed = pushes.T @ pulls  # about the variances, and then alpha
@@ -176,7 +174,7 @@ def estimate_variances(plain: Solution, matrix: EffectMatrix) -> Laplace:
 
 def _factor(information: np.ndarray) -> np.ndarray:
     """Cholesky's factor, or a singular one if the matrix is not positive definite."""
-    factor, failed_at = lapack.dpotrf(information)
+    factor, failed_at = scipy.linalg.lapack.dpotrf(information)
     if failed_at:
         factor[failed_at - 1 :] = 0
     return factor

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import scipy
-from scipy import sparse, special
 
 # Survival can switch from 0 to 1 within a hundredth of a standard deviation, so an average needs
 # far more points than Gauss and Hermite's rule has. These are for one dimension, and for more.
@@ -32,13 +31,13 @@ class EffectMatrix:
         by_slot = np.einsum("skn,kn->sn", self.values, residuals)
         return np.bincount(self.columns.ravel(), by_slot.ravel(), len(self.labels))
 
-    def spread(self, tangent: np.ndarray) -> sparse.csr_array:
+    def spread(self, tangent: np.ndarray) -> scipy.sparse.csr_array:
         """The slots' tangent as a matrix, with a row per response and a column per effect."""
         slots, nodes, individuals = tangent.shape
         columns = np.tile(self.columns.T.ravel(), nodes)
         row_starts = slots * np.arange(nodes * individuals + 1)
         entries = (tangent.transpose(1, 2, 0).ravel(), columns, row_starts)
-        return sparse.csr_array(entries, shape=(nodes * individuals, len(self.labels)))
+        return scipy.sparse.csr_array(entries, shape=(nodes * individuals, len(self.labels)))
 
     def quadrature(self, sigma: np.ndarray) -> Iterator[tuple[float, float, np.ndarray]]:
         """Points for a mean over normal effects: weight, distance out, and Zb's slope by sigma."""
@@ -54,7 +53,7 @@ class EffectMatrix:
         slopes = np.einsum("sv,skn,nsd->vknd", membership, self.values, axes)
         count = POINTS[int(dimensions > 1)]
         uniform = scipy.stats.qmc.Sobol(dimensions, scramble=False).random(count) + 0.5 / count
-        points = SPREAD * special.ndtri(uniform)
-        weights = special.softmax((points**2).sum(axis=1) * (SPREAD**-2 - 1) / 2)
+        points = SPREAD * scipy.special.ndtri(uniform)
+        weights = scipy.special.softmax((points**2).sum(axis=1) * (SPREAD**-2 - 1) / 2)
         for weight, point in zip(weights, points, strict=True):
             yield weight, abs(point).max(), slopes @ point

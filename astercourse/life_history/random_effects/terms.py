@@ -28,8 +28,6 @@ class RandomTerms:
         self._state: dict[str, Any] = {}
         self._factors: dict[Any, bool] = {}  # and whether each is the same at all nodes
         for name, text in random.items():
-            if "|" in text:
-                raise DataError(f"Write random[{name!r}] as a term like 'fit:block', with no '|'.")
             self.terms[name] = [term for term in parse(f"~ {text.split('~')[-1]}") if term]
             for term in self.terms[name] or [()]:
                 columns = {variable: variable.evaluate(layout, self._state) for variable in term}
