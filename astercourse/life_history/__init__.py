@@ -7,9 +7,10 @@ Four inner packages do the groundwork, and each says how to read it:
 - ``formula``: from a formula and those data to a model matrix.
 - ``engine``: the likelihood and its maximum, on plain arrays.
 
-Then read ``model``, which joins them, and ``fitting``, whose ``aster`` returns a ``fit``. That passes its
-longer answers on to ``prediction``, ``residuals``, ``nesting`` and ``health``. ``landscapes`` and
-``parameters`` are built on fits, and ``arguments`` checks the parameter values that users give.
+Then read ``model``, which joins them, and ``fitting``, whose ``aster`` returns a ``fit``. That
+passes its longer answers on to ``prediction``, ``residuals``, ``nesting`` and ``health``.
+``landscapes``, ``parameters`` and ``random_fit`` (with its numerics in ``random_effects``) are
+built on fits, and ``arguments`` checks the parameter values that users give.
 """
 
 from astercourse.life_history.data import AsterData
@@ -32,6 +33,7 @@ from astercourse.life_history.graph import (
 from astercourse.life_history.landscapes import Landscape, landscape
 from astercourse.life_history.model import AsterModel
 from astercourse.life_history.parameters import ParameterMap
+from astercourse.life_history.random_fit import RandomEffectsFit
 
 __all__ = [
     "ROOT",
@@ -49,6 +51,7 @@ __all__ = [
     "NormalLocationScale",
     "ParameterMap",
     "Poisson",
+    "RandomEffectsFit",
     "TruncatedNegativeBinomial",
     "TruncatedPoisson",
     "aster",

@@ -1,0 +1,9 @@
+r"""Normal random effects :math:`b` in an unconditional model, :math:`\varphi = a + M\alpha + Zb`.
+
+``terms`` reads ``random=`` into the sparse ``matrix`` Z, and ``laplace`` estimates the variances.
+"""
+
+from astercourse.life_history.random_effects.laplace import estimate_variances
+from astercourse.life_history.random_effects.terms import RandomTerms
+
+__all__ = ["RandomTerms", "estimate_variances"]
