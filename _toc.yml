@@ -30,6 +30,13 @@ parts:
       - file: lessons/15-bootstrap
       - file: lessons/16-no-mle
       - file: lessons/17-your-own-data
+  - caption: More variation
+    numbered: 1
+    chapters:
+      - file: lessons/18-overdispersion
+      - file: lessons/19-random-effects
+      - file: lessons/20-partridge-pea
+      - file: lessons/21-variable-years
   - caption: Reference
     chapters:
       - file: book/glossary

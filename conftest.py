@@ -5,8 +5,11 @@ import os
 import re
 from functools import cache
 
+import numpy as np
+import pandas as pd
 import pytest
 
+import astercourse
 from astercourse import datasets
 
 # With the folder named, the loaders read what is there and never download.
@@ -24,6 +27,13 @@ def pytest_configure(config):
     # Not through MPLBACKEND, which the lessons' kernels would inherit.
     os.environ.pop("MPLBACKEND", None)
     matplotlib.use("Agg")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _names_for_examples(doctest_namespace):
+    """What the reference page says that every example assumes."""
+    doctest_namespace.update({name: getattr(astercourse, name) for name in astercourse.__all__})
+    doctest_namespace.update(np=np, pd=pd)
 
 
 @pytest.fixture(scope="session")
@@ -50,15 +60,15 @@ def pytest_collection_modifyitems(items):
 @cache
 def _files_needed(notebook):
     names = set(re.findall(r"\bload_(\w+)\(", notebook.read_text(encoding="utf-8")))
-    return sorted(datasets.FILES[name].filename for name in names & datasets.FILES.keys())
+    return [file for name, file in datasets.FILES.items() if name in names]
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
     if item.path.suffix == ".ipynb":
-        for filename in _files_needed(item.path):
-            if not (datasets.folder() / filename).is_file():
-                raise datasets.MissingDataError(f"{filename} is not in {datasets.folder()}.")
+        for file in _files_needed(item.path):
+            if not file.find(datasets.folder()):
+                raise datasets.MissingDataError(f"{file.filename} is not in {datasets.folder()}.")
 
 
 @pytest.hookimpl(wrapper=True)

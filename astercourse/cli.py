@@ -47,7 +47,7 @@ def _fetch_data(folder: Path) -> int:
     for name, file in datasets.FILES.items():
         target = folder / file.filename
         try:
-            if file.is_in(folder):
+            if file.find(folder):
                 print(f"up to date  {target}")
                 continue
             if target.exists():

@@ -210,9 +210,9 @@ def checked_path(name: str) -> Path:
     file = FILES[name]
     place = folder()
     path = place / file.filename
-    for each in (place, place / "extra"):
-        if file.is_in(each):
-            return each / file.filename
+    present = file.find(place)
+    if present:
+        return present
     if _offline():
         fault = "is not the published file (its SHA-256 differs)" if path.exists() else "is missing"
         raise MissingDataError(

@@ -30,12 +30,13 @@ class PublishedFile:
         """Whether these are the published bytes."""
         return hashlib.sha256(content).hexdigest() == self.sha256
 
-    def is_in(self, place: Path) -> bool:
-        """Whether a folder holds a true copy."""
-        path = place / self.filename
-        if not path.is_file() or path.stat().st_size > MOST_BYTES:
-            return False
-        return self.matches(path.read_bytes())
+    def find(self, folder: Path) -> Path | None:
+        """A true copy in a folder or in its subfolder ``extra``, if there is one."""
+        for path in (folder / self.filename, folder / "extra" / self.filename):
+            is_small = path.is_file() and path.stat().st_size <= MOST_BYTES
+            if is_small and self.matches(path.read_bytes()):
+                return path
+        return None
 
 
 def download(file: PublishedFile, place: Path) -> None:

@@ -4,16 +4,21 @@ import sys
 # One core for both languages. This must come before NumPy loads.
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from benchmarks import aster, posterior
+from benchmarks import aster, demography, likelihood, posterior, random_effects, tables
 
 PARTS = {
     "fit": aster.fit,
     "hornworm": aster.hornworm,
     "bootstrap": aster.bootstrap,
+    "random": random_effects.run,
+    "likelihood": likelihood.run,
     "posterior": posterior.run,
+    "demography": demography.run,
+    "tables": tables.run,
 }
 
-if unknown := set(sys.argv[1:]) - PARTS.keys():
+names = [argument for argument in sys.argv[1:] if argument != "--slow"]
+if unknown := set(names) - PARTS.keys():
     sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(PARTS)}.")
-for name in sys.argv[1:] or PARTS:
+for name in names or PARTS:
     PARTS[name]()

@@ -100,7 +100,7 @@ def write_lessons(sandbox: Sandbox) -> list[Path]:
 def missing_data(lesson: Path) -> list[str]:
     names = set(re.findall(r"\bload_(\w+)\(", lesson.read_text(encoding="utf-8")))
     files = [file for name, file in datasets.FILES.items() if name in names]
-    return [file.filename for file in files if not file.is_in(datasets.folder())]
+    return [file.filename for file in files if not file.find(datasets.folder())]
 
 
 def run_lessons(sandbox: Sandbox, lessons: list[Path], every: bool) -> None:

@@ -16,7 +16,6 @@ def aic_table(*fits: Fit, **named_fits: Fit) -> pd.DataFrame:
     ``weight`` is proportional to :math:`e^{-\text{difference}/2}`. Every likelihood must have all
     its constants, and a density cannot be compared with a probability.
 
-    >>> from astercourse import AsterData, Graph, Node, Poisson, aster
     >>> counts = pd.DataFrame({"eggs": [3, 5, 2, 9, 7, 8], "site": list("aaabbb")})
     >>> data = AsterData.from_wide(counts, Graph([Node("eggs", Poisson())]))
     >>> table = aic_table(same=aster("resp ~ 1", data), by_site=aster("resp ~ site", data))

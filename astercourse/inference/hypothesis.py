@@ -141,7 +141,6 @@ def rao_test(fit: Fit, bigger: str) -> ChiSquareTest:
     The statistic is :math:`s^T I^{-1} s`, from the bigger model's score and Fisher information at
     the smaller one's estimate. The degrees of freedom are the difference in rank.
 
-    >>> from astercourse import AsterData, Graph, Node, Poisson, aster
     >>> counts = pd.DataFrame({"eggs": [3, 5, 9, 7], "site": list("aabb")})
     >>> data = AsterData.from_wide(counts, Graph([Node("eggs", Poisson())]))
     >>> rao_test(aster("resp ~ 1", data), "resp ~ site")

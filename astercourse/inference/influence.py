@@ -23,9 +23,8 @@ def case_deletion(fit: Fit, *, progress: bool = True) -> CaseDeletion:
 
     Examples
     --------
-    >>> from astercourse import least_squares
     >>> data = {"y": [4.0, 5.0, 6.0, 5.0, 15.0]}
-    >>> fit = least_squares(lambda mean: mean, data, response="y", start={"mean": 0})
+    >>> fit = least_squares(lambda mean: mean, data, response="y", start={"mean": 0}, use_t=True)
     >>> case_deletion(fit).change["mean"].round(2).tolist()
     [0.75, 0.5, 0.25, 0.5, -2.0]
     """

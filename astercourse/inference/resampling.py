@@ -70,7 +70,6 @@ def bootstrap(
 
     Examples
     --------
-    >>> from astercourse import AsterData, Graph, Node, Poisson, aster
     >>> eggs = pd.DataFrame({"eggs": [3, 5, 9, 7]})
     >>> fit = aster("resp ~ 1", AsterData.from_wide(eggs, Graph([Node("eggs", Poisson())])))
     >>> result = bootstrap(fit, lambda refit: refit.total("eggs").sum(), replicates=200, rng=1)
@@ -249,7 +248,7 @@ class Bootstrap(Printable):
         ends = self._usable.quantile(levels) if method == "percentile" else self._t_ends(levels)
         table = ends.set_axis(["lower", "upper"]).T
         stuck = table["lower"] == table["upper"]  # simulating from a bound gives the bound again
-        if stuck.any() and self.problems:
+        if stuck.any() and self.status.isin([NO_MLE, HAS_PROBLEMS]).any():
             warn(no_interval(table.index[stuck]), FitWarning)
             table[stuck] = np.nan
         return table.iloc[0].rename(None) if self._scalar else table

@@ -49,7 +49,7 @@ class AsterFit(Fit):
 
     @property
     def deviance(self) -> float:
-        """R's deviance: minus twice the log likelihood without its base measure."""
+        """Minus twice the log likelihood without its base measure, as in R."""
         return -2 * self.solution.newton.point.value
 
     @property
@@ -74,7 +74,7 @@ class AsterFit(Fit):
 
     @property
     def recession(self) -> pd.DataFrame:
-        """Directions in which the likelihood rises for ever: one column for each limit taken."""
+        """Directions in which the likelihood rises for ever, a column for each limit taken."""
         directions = np.reshape(self.solution.directions, (-1, self.n_params))
         return pd.DataFrame(directions.T + 0.0, self.model.names)  # adding 0 turns -0.0 into 0.0
 

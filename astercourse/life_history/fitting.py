@@ -43,8 +43,6 @@ def aster(
 
     Examples
     --------
-    >>> import pandas as pd
-    >>> from astercourse import Bernoulli, Graph, Node, Poisson
     >>> graph = Graph([Node("alive", Bernoulli()), Node("seeds", Poisson(), after="alive")])
     >>> plants = pd.DataFrame({"alive": [1, 0, 1, 1], "seeds": [7, 0, 2, 3]})
     >>> fit = aster("resp ~ varb", AsterData.from_wide(plants, graph))

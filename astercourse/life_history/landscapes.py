@@ -28,7 +28,7 @@ class Landscape(Printable):
 
     @property
     def value(self) -> Any:
-        """Expected fitness: for two traits a frame, with the first down its rows."""
+        """Expected fitness. For two traits it is a frame, with the first down its rows."""
         return _table(self.estimate.value)
 
     @property

@@ -29,7 +29,6 @@ class AsterModel:
     coefficients. ``names`` lists those; ``aliased`` lists the columns that were dropped because
     they add nothing to earlier ones.
 
-    >>> from astercourse import Graph, Node, Poisson
     >>> data = AsterData.from_wide(pd.DataFrame({"eggs": [3, 5]}), Graph([Node("eggs", Poisson())]))
     >>> AsterModel("resp ~ 1", data).score([0.0]).tolist()
     [6.0]

@@ -46,7 +46,6 @@ class ParameterMap:
     A multinomial's first :math:`\theta` is taken to be 0 when it is found from means. A map to
     :math:`\beta` needs a point of the model. Conditional models have no :math:`\tau`.
 
-    >>> from astercourse import Bernoulli, Node, Poisson
     >>> graph = Graph([Node("alive", Bernoulli()), Node("seeds", Poisson(), after="alive")])
     >>> to_mu = ParameterMap(graph, "xi", "mu")
     >>> to_mu([0.5, 8]).tolist()

@@ -15,7 +15,6 @@ def cumulant(model: Family | Graph, parameter: Any, *, root: Any = 1) -> sympy.E
     ``parameter`` has an entry for each node, in the order of ``graph.names``, and ``root`` is the
     number of draws or individuals. The expression grows quickly with the depth of a graph.
 
-    >>> from astercourse import Bernoulli, Node, Poisson
     >>> cumulant(Bernoulli(), sympy.Symbol("theta"))
     log(exp(theta) + 1)
     >>> graph = Graph([Node("alive", Bernoulli()), Node("seeds", Poisson(), after="alive")])
@@ -43,7 +42,6 @@ def aster_transform(graph: Graph, parameter: Any, *, inverse: bool = False) -> s
 
     .. math:: \varphi_j = \theta_j - \sum_{G : p(G) = j} c_G(\theta_G)
 
-    >>> from astercourse import Bernoulli, Node, Poisson
     >>> graph = Graph([Node("alive", Bernoulli()), Node("seeds", Poisson(), after="alive")])
     >>> list(aster_transform(graph, sympy.symbols("a b")))
     [a - exp(b), b]

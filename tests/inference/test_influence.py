@@ -7,6 +7,9 @@ from scipy import special, stats
 
 import astercourse as ac
 
+# These fits are tiny, so that their answers can be found by hand.
+pytestmark = pytest.mark.filterwarnings("ignore:With only:astercourse.FitWarning")
+
 
 def line(x, a, b):
     return a + b * x

@@ -7,6 +7,9 @@ from scipy import stats
 
 import astercourse as ac
 
+# These fits are tiny, so that their answers can be found by hand.
+pytestmark = pytest.mark.filterwarnings("ignore:With only:astercourse.FitWarning")
+
 
 def one_node(family, y, formula="resp ~ 1", **columns):
     data = ac.AsterData.from_wide(

@@ -9,6 +9,9 @@ from scipy import stats
 
 import astercourse as ac
 
+# These fits are tiny, so that their answers can be found by hand.
+pytestmark = pytest.mark.filterwarnings("ignore:With only:astercourse.FitWarning")
+
 
 @pytest.fixture
 def ax():

@@ -85,7 +85,6 @@ class Graph:
 
     Nodes may come in any order; ``names`` lists them with every predecessor first.
 
-    >>> from astercourse import Bernoulli, Poisson
     >>> Graph([Node("alive", Bernoulli()), Node("seeds", Poisson(), after="alive", fit=1)])
     root -> alive: Bernoulli()
     alive -> seeds: Poisson()
@@ -159,7 +158,6 @@ class Graph:
     def with_facts(self, **facts: Mapping[str, Any] | Callable[[str], Any]) -> Self:
         """This graph with more facts, each a mapping or a function of the node's name.
 
-        >>> from astercourse import Bernoulli, Poisson
         >>> graph = Graph.from_r(["S1", "B1"], [0, 1], [Bernoulli(), Poisson()])
         >>> graph.with_facts(fit={"B1": 1}, layer=lambda name: name[0]).facts
               fit layer
