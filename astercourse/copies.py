@@ -8,24 +8,6 @@ from typing import Any
 
 from astercourse.downloads import save
 
-#: The present name of each lesson that an earlier edition numbered differently.
-RENAMED = {
-    "01-delta-method": "03-delta-method",
-    "02-fisher-information": "04-fisher-information",
-    "03-aster-models": "05-aster-models",
-    "04-stable-age": "06-stable-age",
-    "05-aphids": "07-aphids",
-    "06-echinacea": "08-echinacea",
-    "07-hornworm-tests": "09-hornworm-tests",
-    "08-hornworm-landscapes": "10-hornworm-landscapes",
-    "09-tribolium": "11-tribolium",
-    "10-dispersal": "12-dispersal",
-    "11-rare-transitions": "14-rare-transitions",
-    "12-bootstrap": "15-bootstrap",
-    "13-no-mle": "16-no-mle",
-    "14-your-own-data": "17-your-own-data",
-}
-
 _PACKAGE = Path(__file__).parent
 _PAGES = ("glossary.md", "notation.md")  # the pages of the book that go with the lessons
 _BOOK_LINK = re.compile(
@@ -41,13 +23,12 @@ def write_copies(folder: Path, *, solutions: bool) -> Iterator[str]:
         wanted = _notebook(source, pages, solutions=solutions)
         other_kind = _notebook(source, pages, solutions=not solutions)
         yield _write(folder / source.name, wanted, replaceable=other_kind)
+        for copy in folder.glob(f"[0-9][0-9]-{source.name[3:]}"):
+            if copy.name != source.name:  # the same title under another number
+                yield f"kept        {copy} (an earlier edition of {source.name}; it still runs)"
     for name, text in pages.items():
         beside_the_lessons = text.replace("](../lessons/", "](")
         yield _write(folder / name, beside_the_lessons.encode())
-    for old, new in RENAMED.items():
-        earlier = folder / f"{old}.ipynb"
-        if earlier.exists():
-            yield f"kept        {earlier} (an earlier edition of {new}.ipynb; it still runs)"
 
 
 def _find_course() -> Path:

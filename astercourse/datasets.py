@@ -5,9 +5,9 @@ its SHA-256 and cached. When the environment variable ``ASTERCOURSE_DATA`` names
 loaders use that folder alone and never the network.
 """
 
+import csv
 import os
 import warnings
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -40,59 +40,11 @@ __all__ = [
 ]
 
 
-_SHA256 = {
-    "aphid.rda": "f1810e4371a2f6361a3e6ae5a02c6c7c7abad04683efd7d81e1132d866de2499",
-    "echinacea.txt.gz": "b9bbb9dadb4fdb95c82b6da98de809c7f483d6053deb29162bcc23fed217141f",
-    "foobar.rda": "94f1f31b3550ed17bdbf4dc9c3970cc6b66af8c0ff7f13414cec811c8a132893",
-    "hornworm.rda": "d5dd6fced252559113accb67626c7aafe713de31a8a01d6792f43fdf211453a7",
-    "L_elto.rda": "69b498383f3150c062e12bff25e2989f8b1c7ae4f04e5b7110d54b9104b30fa1",
-    "pisco.data.rda": "bb81f5e166ecc2fb66d3590e530db52b3a115dc244f483848846b8bf201925b3",
-    "tribolium.csv": "7d6e618b3bf55cc067225234ac9cc9b717509516aa2c9c49730e21f0b4624ba5",
-    "hudsonia.rda": "db0a785dff4d400a85f583f8e353fbb0c944c9120dfb14bbf2497528a630d409",
-    "calathea.rda": "729e8896941020cc2cf3aeca759422035fbabd87511587477aa38deda9b0338f",
-    "aq.trans.rda": "5947a530fb380194ec81ebfc87c84b085f67e825fc078edc9c7cb515c581bb79",
-    "radish.rda": "07521106f37ae2033a0b641cc6fd62a58ee2e3f9a497a04caef4d53f589580c9",
-    "oats.rda": "5564a2c7c8c0f69ecd054379b8aa1f7d611b02d080412be9f4a47e4ac7d5c76b",
-    "gcdata.csv": "51aff7c2e73d078f916237bd70f6a51d3bffcbd7e2e31b2c29be9a9ec173eabb",
-    "kwdata.csv": "83d25279b8469ee6010fbc315aa340afb726bc7d3e1b7402dfaa80f7c7a7aab1",
-    "csdata.csv": "7b2a69fad49a1a5bdc5776f82987158db6926f4f095223e52a991faa18ea08e3",
-    "aq.census.rda": "9d81a4e9a8b758860ce4245da5eae2c3b468ba92ed522ba4d9abc7ab58793853",
-}
-
-
-def _on_github(commit: str, filename: str, inside: str = "data/") -> PublishedFile:
-    url = f"https://raw.githubusercontent.com/{commit}/{inside}{filename}"
-    return PublishedFile(filename, _SHA256[filename], url)
-
-
-_ASTER = "cran/aster/ccd91bf315aeaa0338f863fa3e135b9e72d51aa7"
-_POPBIO = "cran/popbio/9befad8eeada89ca64ddffdfa6d2d6a424a7ee52"
-_PEA = "cjgeyer/Evolution-correction/ca3410b3d8daae7d98c4477ea93b2fe54328ff6c"
-_CLASS = "EBIO5460Fall2022/class-materials/73eb781cb70487bf3fe7e46e278d665bb91332e3"
+_DATA = Path(__file__).parent / "data"
+_CATALOGUE = (_DATA / "published_files.csv").read_text(encoding="utf-8").splitlines()
 
 #: For each ``load_<name>``, a record of its file's ``filename``, ``sha256`` and ``url``.
-FILES = {
-    "aphid": _on_github(_ASTER, "aphid.rda"),
-    "echinacea": _on_github(_ASTER, "echinacea.txt.gz"),
-    "foobar": _on_github(_ASTER, "foobar.rda"),
-    "hornworm": _on_github("cran/aster2/0b809d249539b1962b8ac133e6e628665ccbdfab", "hornworm.rda"),
-    "orchids": _on_github(
-        "atyre2/raretrans/3cbc441c5a50521cc96f776542e17e49ecfc089a", "L_elto.rda"
-    ),
-    "mussels": _on_github(
-        "cran/synchrony/f0835be18ca31714c119b456d6e99a1fe796e684", "pisco.data.rda"
-    ),
-    "tribolium": _on_github(_CLASS, "tribolium.csv"),
-    "hudsonia": _on_github(_POPBIO, "hudsonia.rda"),
-    "calathea": _on_github(_POPBIO, "calathea.rda"),
-    "aquilegia": _on_github(_POPBIO, "aq.trans.rda"),
-    "aquilegia_census": _on_github(_POPBIO, "aq.census.rda"),
-    "radish": _on_github(_ASTER, "radish.rda"),
-    "oats": _on_github(_ASTER, "oats.rda"),
-    "partridge_pea": _on_github(_PEA, "gcdata.csv", inside=""),
-    "partridge_pea_kw": _on_github(_PEA, "kwdata.csv", inside=""),
-    "partridge_pea_cs": _on_github(_PEA, "csdata.csv", inside=""),
-}
+FILES = {row.pop("name"): PublishedFile(**row) for row in csv.DictReader(_CATALOGUE)}
 
 
 def folder() -> Path:
@@ -186,8 +138,7 @@ def load_simulated_plants() -> pd.DataFrame:
     >>> list(load_simulated_plants())
     ['id', 'site', 'height', 'alive', 'flowered', 'heads']
     """
-    with (resources.files("astercourse") / "data" / "simulated_plants.csv").open("rb") as file:
-        return pd.read_csv(file)
+    return pd.read_csv(_DATA / "simulated_plants.csv")
 
 
 def messy_field_sheet() -> Path:
@@ -198,7 +149,7 @@ def messy_field_sheet() -> Path:
     >>> messy_field_sheet().read_text(encoding="utf-8-sig").split(";")[0]
     'Watering trial (simulated data)'
     """
-    return Path(__file__).parent / "data" / "messy_field_sheet.csv"
+    return _DATA / "messy_field_sheet.csv"
 
 
 def _offline() -> bool:

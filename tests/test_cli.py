@@ -6,6 +6,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from astercourse import cli, copies
 from tools import ROOT
+from tools.renamed import RENAMED
 
 
 def solution():
@@ -67,7 +68,7 @@ def test_links_lead_to_the_copied_glossary(copy):
 
 
 def test_work_under_the_old_names_is_kept_and_pointed_to_its_chapter(tmp_path, capsys):
-    mine = [*(f"{old}.ipynb" for old in copies.RENAMED), "glossary.md"]
+    mine = [*(f"{old}.ipynb" for old in RENAMED), "glossary.md"]
     for name in mine:
         (tmp_path / name).write_text(f"my work in {name}")
     assert cli.main(["lessons", str(tmp_path)]) == 0

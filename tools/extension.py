@@ -13,8 +13,8 @@ from sphinx.config import Config
 from sphinx.transforms import SphinxTransform
 from sphinx.util import logging
 
-from astercourse.copies import RENAMED
 from tools import equations, glossary, published
+from tools.renamed import RENAMED
 
 PUBLISHED = "book/published"
 logger = logging.getLogger(__name__)

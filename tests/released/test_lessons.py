@@ -12,8 +12,8 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 import pytest
 
-from astercourse.copies import RENAMED
 from tools import ROOT, published
+from tools.renamed import RENAMED
 
 HERE = Path(__file__).parent
 

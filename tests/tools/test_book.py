@@ -7,8 +7,8 @@ import socket
 import pytest
 from bs4 import BeautifulSoup
 
-from astercourse.copies import RENAMED
 from tools import ROOT, browser, check_pages, preview, readable, slides
+from tools.renamed import RENAMED
 
 needs_chromium = pytest.mark.skipif(
     browser.chromium() is None and os.environ.get("CI") != "true", reason="Chromium is not on PATH"
