@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from astercourse.errors import DataError, listing
@@ -85,22 +86,29 @@ class Laplace:
         self._factor = objective.information_factor(point, self.information)[:count, :count]
         self.value = point.value - np.log(self._factor.diagonal()).sum()
 
-        # What is left of the information once the effects are integrated out.
-        lost = solve_triangular(self._factor, self._sd[:, None] * self.information[:count], True)
-        left = self.information - lost.T @ lost
-        # The score Z'(y - mu) equals b / variance, which rounds less wherever it is defined.
+        # Integrating out the effects takes information away: a Schur complement is what remains.
+        absorbed = solve_triangular(
+            self._factor, self._sd[:, None] * self.information[:count], transposed=True
+        )
+        marginal = self.information - absorbed.T @ absorbed
+
+        # Each effect's score Z'(y - mu) equals b / variance, which rounds less where it is defined.
         residuals = objective.likelihood.observed_minus_expected(point.sweep)
         scores = objective.matrix.scores(residuals)
         np.divide(self.effects, self._sd**2, out=scores, where=self._sd > 0)
-        membership = np.eye(len(self.variances))[objective.matrix.variance_of_effect]
-        self.score = (scores**2 - left.diagonal()[:count]) @ membership / 2
-        self.expected = membership.T @ left[:count, :count] ** 2 @ membership / 2
 
-        # Raising alpha, or a variance, pushes b and alpha in these directions.
-        pushes = scipy.linalg.block_diag(membership * scores[:, None], np.eye(len(left) - count))
-        pulls = left @ pushes
-        self._effect_slopes = pushes[:count] - self._sd[:, None] ** 2 * pulls[:count]
-        self.observed = pushes.T @ pulls  # about the variances, and then alpha
+        # A variance's score and expected information are sums over the effects that share it.
+        membership = np.eye(len(self.variances))[objective.matrix.variance_of_effect]
+        self.score = (scores**2 - marginal.diagonal()[:count]) @ membership / 2
+        self.expected = membership.T @ marginal[:count, :count] ** 2 @ membership / 2
+
+        # The slopes of b = variance * score, and of alpha, by the variances and alpha, with the
+        # scores held fixed. The scores do change, and the second term of the total allows for it.
+        n_fixed = len(marginal) - count
+        direct = scipy.linalg.block_diag(membership * scores[:, None], np.eye(n_fixed))
+        fall_in_score = marginal @ direct
+        self._effect_slopes = direct[:count] - self._sd[:, None] ** 2 * fall_in_score[:count]
+        self.observed = direct.T @ fall_in_score  # about the variances, and then alpha
         self.observed[: len(self.score), : len(self.score)] -= self.expected
 
     def next_variances(self) -> np.ndarray:
@@ -142,26 +150,28 @@ def estimate_variances(plain: Solution, matrix: EffectMatrix) -> Laplace:
     names = matrix.labels.unique("name")
     state = Laplace(objective, objective.at(zero), np.zeros(len(names)))
     _check_distinct(state.expected, names)
-    precision = state.information.diagonal()[: len(matrix.labels)]
-    informed = (matrix.variance_of_effect == np.arange(len(names))[:, None]) & (precision > 0)
-    variances = FIRST_VARIANCE / np.array([np.median(precision[row]) for row in informed])
+    variances = _first_variances(state, matrix)
     length = 1.0
     previous = np.zeros(len(variances))
     for _ in range(MOST_ROUNDS):
+        # 1. The best effects for these variances, starting from the last round's.
         objective = replace(objective, sd=np.sqrt(variances)[matrix.variance_of_effect])
-        beta = state.point.beta.copy()
-        beta[: len(precision)] = state.effects / np.where(objective.sd > 0, objective.sd, np.inf)
+        standardized = state.effects / np.where(objective.sd > 0, objective.sd, np.inf)
+        beta = np.append(standardized, state.point.beta[len(standardized) :])
         start = max(objective.at(beta), objective.at(zero), key=lambda point: point.value)
         result = maximise(objective, start, objective.information_factor(start, state.information))
         if not result.converged:
             break
         state = Laplace(objective, result.point, variances)
+
+        # 2. Stop if the variances would hardly change, and any that should be 0 are exactly 0.
         change = state.next_variances() - variances
         ends_at_zero = change == -variances
         if change @ state.expected @ change < TOLERANCE and not variances[ends_at_zero].any():
             state.converged = bool(np.isfinite(state.covariance_factor()).all())
             break
-        # W does move with the variances, so steps miss by a ratio, which Aitken's rule corrects.
+
+        # 3. Step. W does move with the variances, so steps miss by a ratio: Aitken's rule mends it.
         if previous.any():
             ratio = (change @ state.expected @ previous) / (previous @ state.expected @ previous)
             length = np.clip(length / (1 - ratio), *LENGTHS) if ratio < 1 else 1
@@ -170,6 +180,13 @@ def estimate_variances(plain: Solution, matrix: EffectMatrix) -> Laplace:
         stepped = np.maximum(variances + length * change, variances / MOST_FALL)
         variances = np.where(ends_at_zero & negligible, 0, stepped)
     return state
+
+
+def _first_variances(state: Laplace, matrix: EffectMatrix) -> np.ndarray:
+    """For each variance, a multiple of the sampling variance of a typical one of its effects."""
+    precision = pd.Series(state.information.diagonal()[: len(matrix.labels)])
+    typical = precision.where(precision > 0).groupby(matrix.variance_of_effect).median()
+    return FIRST_VARIANCE / typical.to_numpy()
 
 
 def _factor(information: np.ndarray) -> np.ndarray:
