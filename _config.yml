@@ -49,7 +49,7 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_attr_annotations: false
-    napoleon_google_docstring: false
+    napoleon_numpy_docstring: false
     napoleon_use_ivar: true
     napoleon_use_rtype: false
     toc_object_entries_show_parents: hide

@@ -21,22 +21,15 @@ __all__ = ["Published", "compare", "slider"]
 class Published:
     """A number as a source prints it, and our value for the same quantity.
 
-    Parameters
-    ----------
-    quantity
-        What the number is.
-    printed
-        The source's number as text, such as ``"0.0558"`` or ``"6.7e-89"``. Ours must agree with
-        it to half a unit in its last digit.
-    ours
-        Our value, unrounded.
-    corrected
-        The right number as text, where the source's is wrong. Ours must agree with this one, and
-        must not agree with the source's.
-    tolerance
-        The largest absolute difference allowed, in place of half a unit.
-    reason
-        Why the numbers differ. ``corrected`` and ``tolerance`` both need one.
+    Args:
+        quantity: What the number is.
+        printed: The source's number as text, such as ``"0.0558"`` or ``"6.7e-89"``. Ours must agree
+            with it to half a unit in its last digit.
+        ours: Our value, unrounded.
+        corrected: The right number as text, where the source's is wrong. Ours must agree with this
+            one, and must not agree with the source's.
+        tolerance: The largest absolute difference allowed, in place of half a unit.
+        reason: Why the numbers differ. ``corrected`` and ``tolerance`` both need one.
     """
 
     quantity: str
@@ -94,8 +87,6 @@ def compare(source: str, *rows: Published, brief: bool = False) -> None:
     In a notebook the rows are also stored with the output, where the book collects them.
     ``brief=True`` stores them all the same, and shows a count in place of a long table.
 
-    Examples
-    --------
     >>> compare("Archimedes", Published("π", "3.14", math.pi))
     Compared with Archimedes
     <BLANKLINE>
@@ -155,14 +146,10 @@ def slider(
     The figure is a still outside a notebook, without ipywidgets, and when the environment
     variable ``ASTERCOURSE_STILL`` is 1.
 
-    Parameters
-    ----------
-    draw
-        Makes a figure from one keyword argument for each slider.
-    start
-        Where sliders start, and so what the still shows. By default, at their first values.
-    **values
-        Each slider's name and the values it steps through.
+    Args:
+        draw: Makes a figure from one keyword argument for each slider.
+        start: Where sliders start, and so what the still shows. By default, at their first values.
+        **values: Each slider's name and the values it steps through.
     """
     import matplotlib.pyplot as plt
 

@@ -91,10 +91,8 @@ class Library:
                 yield from ((f"{source}.{a.name}", inside.get(node, "")) for a in node.names)
 
     def face(self, package):
-        for node in self.trees[package].body:
-            if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "__all__":
-                return ast.literal_eval(node.value)
-        return []
+        """The names that a package's ``__init__`` imports."""
+        return [used.name for used in self.imports(package)]
 
 
 def imports_run_one_way(library):
@@ -134,8 +132,7 @@ def packages_are_used_through_their_faces(library):
 
 def no_export_hides_a_module(library):
     for package in library.packages:
-        defined = {used.name for used in library.imports(package)}
-        for name in defined & set(library.face(package)):
+        for name in filter(None, library.face(package)):
             if f"{package}.{name}".strip(".") in library.trees:
                 yield f"{name} is both a module and an export of {package or 'astercourse'}"
 

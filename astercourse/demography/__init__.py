@@ -27,21 +27,3 @@ from astercourse.demography.variable_years import (
     stochastic_elasticity,
     stochastic_growth,
 )
-
-__all__ = [
-    "Dispersal",
-    "Extinction",
-    "MatrixDraws",
-    "MatrixModel",
-    "MatrixPosterior",
-    "Ricker",
-    "StageCounts",
-    "growth_rate",
-    "ltre",
-    "quasi_extinction",
-    "rate_sensitivity",
-    "small_noise_growth",
-    "stage_positions",
-    "stochastic_elasticity",
-    "stochastic_growth",
-]

@@ -29,30 +29,21 @@ class Dispersal:
     and the errors are independent and normal. The kernel's standard deviation is
     :math:`\sigma_d/\sqrt 2`. The sum is taken on the log scale, where it cannot underflow.
 
-    Parameters
-    ----------
-    data
-        A row for every site at every one of a series of evenly spaced times, in any order.
-    abundance, position, time
-        The names of those columns.
-    site
-        The column, or columns, that tell sites apart. By default, ``position``.
-    covariates
-        Columns :math:`x`, taken at the earlier census. Each gets a slope with the column's name.
-    zero
-        The number that stands in for a later abundance of 0, which has no logarithm.
+    Args:
+        data: A row for every site at every one of a series of evenly spaced times, in any order.
+        abundance, position, time: The names of those columns.
+        site: The column, or columns, that tell sites apart. By default, ``position``.
+        covariates: Columns :math:`x`, taken at the earlier census. Each gets a slope with the
+            column's name.
+        zero: The number that stands in for a later abundance of 0, which has no logarithm.
 
-    Attributes
-    ----------
-    response : Series
-        :math:`\log N_{t+1,s}`, by time and then site, labelled as in ``data``. These are the cases.
-    distance, sources : ndarray
-        :math:`d_{si}` and :math:`N_{ti}`, with a row for each case and a column for each source.
-    covariates : DataFrame
-        :math:`x_{ts}`, with a row for each case.
+    Attributes:
+        response: :math:`\log N_{t+1,s}`, by time and then site, labelled as in ``data``.
+            These are the cases.
+        distance, sources: :math:`d_{si}` and :math:`N_{ti}`, with a row for each case and
+            a column for each source.
+        covariates: :math:`x_{ts}`, with a row for each case.
 
-    Examples
-    --------
     >>> shore = pd.DataFrame({"km": [0, 1, 0, 1], "year": [1, 1, 2, 2], "cover": [8, 2, 5, 6]})
     >>> model = Dispersal(shore, abundance="cover", position="km", time="year")
     >>> np.exp(model.mean(k=0, mu_d=-1, sigma_d=0.1)).round(3).tolist()  # all move 1 km up

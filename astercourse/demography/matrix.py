@@ -24,20 +24,13 @@ class MatrixModel(Printable):
     their case. NaN marks an unknown rate. A quantity that needs one, or is undefined for the
     matrix, raises ``DataError`` with the reason.
 
-    Parameters
-    ----------
-    T
-        The chance of surviving one time step and being in each stage. A column may sum to as much
-        as 1.02, from rounding; it is used as typed, and the summary says so.
-    F
-        Offspring in each stage at the next census, per individual at this one.
-    C
-        Clonal offspring, if any. They add to :math:`A`, and count as births in :math:`R_0`.
-    stages
-        The names, in order. By default they are the labels of the matrices.
+    Args:
+        T: The chance of surviving one time step and being in each stage. A column may sum to as
+            much as 1.02, from rounding; it is used as typed, and the summary says so.
+        F: Offspring in each stage at the next census, per individual at this one.
+        C: Clonal offspring, if any. They add to :math:`A`, and count as births in :math:`R_0`.
+        stages: The names, in order. By default they are the labels of the matrices.
 
-    Examples
-    --------
     >>> model = MatrixModel([[0, 0], [0.5, 0.7]], [[0, 1.2], [0, 0]], stages=["young", "adult"])
     >>> round(model.growth_rate, 6)
     1.2

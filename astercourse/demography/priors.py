@@ -32,28 +32,22 @@ class MatrixPosterior(Printable):
     :math:`b` + parents. A stage with no individuals keeps its prior, and known rates stay as given.
     Priors take the forms that :class:`MatrixModel` does, and 0 marks what is impossible.
 
-    Parameters
-    ----------
-    counts
-        The data.
-    fate_prior
-        :math:`\alpha`, with a column for each stage and a row for each stage and then death; or
-        one number for every entry. By default each column shares one individual evenly.
-    fertility_prior
-        ``(shape, rate)``: a matrix like ``F``, whose blanks mean 0, and a matrix or a number. By
-        default both are 0, so the offspring that were seen speak alone and no others are possible.
-    weight
-        Makes the prior worth this multiple of each stage's sample: both priors are multiplied by
-        ``weight`` times the number observed. Each column of ``fate_prior`` must then sum to 1.
-        Without a weight, and for an empty stage, the priors count as they are written.
+    Args:
+        counts: The data.
+        fate_prior: :math:`\alpha`, with a column for each stage and a row for each stage and then
+            death; or one number for every entry. By default each column shares one individual
+            evenly.
+        fertility_prior: ``(shape, rate)``: a matrix like ``F``, whose blanks mean 0, and a matrix
+            or a number. By default both are 0, so the offspring that were seen speak alone and no
+            others are possible.
+        weight: Makes the prior worth this multiple of each stage's sample: both priors are
+            multiplied by ``weight`` times the number observed. Each column of ``fate_prior`` must
+            then sum to 1. Without a weight, and for an empty stage, the priors count as they are
+            written.
 
-    Attributes
-    ----------
-    fates, shape, rate
-        The posterior's parameters.
+    Attributes:
+        fates, shape, rate: The posterior's parameters.
 
-    Examples
-    --------
     >>> counts = StageCounts.from_matrices([[1.0]], [[0.25]], [4], stages=["adult"])
     >>> posterior = MatrixPosterior(counts, fate_prior=[[0.7], [0.3]], weight=0.5)
     >>> posterior.intervals().round(3)

@@ -28,17 +28,13 @@ STIRLING_SERIES = 200  # from here up, two terms of the series are better than a
 class Ricker:
     r"""Counts one generation on, with mean :math:`\mu = N_t R e^{-\alpha N_t}`.
 
-    Parameters
-    ----------
-    data, before, after
-        A table with a row for each population, and its columns for :math:`N_t` and :math:`N_{t+1}`.
-    noise
-        ``"environmental"`` is negative binomial with size ``dp``, so the variance is
-        :math:`\mu + \mu^2 / dp`. ``"demographic"`` has size ``dp`` times :math:`N_t`, as when each
-        parent varies on its own. ``"poisson"`` has variance :math:`\mu` and no ``dp``.
+    Args:
+        data, before, after: A table with a row for each population, and its columns for :math:`N_t`
+            and :math:`N_{t+1}`.
+        noise: ``"environmental"`` is negative binomial with size ``dp``, so the variance is
+            :math:`\mu + \mu^2 / dp`. ``"demographic"`` has size ``dp`` times :math:`N_t`, as when
+            each parent varies on its own. ``"poisson"`` has variance :math:`\mu` and no ``dp``.
 
-    Examples
-    --------
     >>> jars = {"Nt": [10, 10, 100, 100], "Ntp1": [25, 35, 90, 110]}
     >>> Ricker(jars, noise="poisson").fit().params.round(4).to_dict()
     {'R': 3.3895, 'alpha': 0.0122}

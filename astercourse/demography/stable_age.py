@@ -19,18 +19,13 @@ def growth_rate(births: Estimate | ArrayLike, ages: ArrayLike) -> Any:
     .. math:: \frac{\partial \lambda}{\partial \mu_k}
               = \frac{\lambda^{-a_k}}{\sum_j a_j \mu_j \lambda^{-a_j - 1}}.
 
-    Parameters
-    ----------
-    births
-        Offspring expected at each age per newborn, counting those who die first. An ``Estimate``
-        gives an ``Estimate``; plain numbers give a float.
-    ages
-        The exponents :math:`a_j`, in the order of ``births`` or under the same labels. Pass the
-        ages themselves if offspring enter the population at once, and the ages plus one if they
-        enter it, aged 0, one step later.
+    Args:
+        births: Offspring expected at each age per newborn, counting those who die first. An
+            ``Estimate`` gives an ``Estimate``; plain numbers give a float.
+        ages: The exponents :math:`a_j`, in the order of ``births`` or under the same labels. Pass
+            the ages themselves if offspring enter the population at once, and the ages plus one if
+            they enter it, aged 0, one step later.
 
-    Examples
-    --------
     >>> round(growth_rate([1, 1], ages=[1, 2]), 6)  # Fibonacci's rabbits
     1.618034
     """

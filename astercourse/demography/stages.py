@@ -29,16 +29,11 @@ class StageCounts(Printable):
 
     Make one with :meth:`from_census`, :meth:`from_table` or :meth:`from_matrices`.
 
-    Attributes
-    ----------
-    start
-        The number in each stage at the first census.
-    fates
-        How many went from each stage (columns) to each stage or, in the last row, died.
-    offspring
-        How many offspring each stage (columns) put into each stage (rows).
-    parents
-        How many individuals, fertile or not, each of those totals comes from.
+    Attributes:
+        start: The number in each stage at the first census.
+        fates: How many went from each stage (columns) to each stage or, in the last row, died.
+        offspring: How many offspring each stage (columns) put into each stage (rows).
+        parents: How many individuals, fertile or not, each of those totals comes from.
     """
 
     start: pd.Series
@@ -71,28 +66,23 @@ class StageCounts(Printable):
         The last census starts no step, so the end of the study is never a death. Every plot is
         taken to have been searched in every year.
 
-        Parameters
-        ----------
-        plant, year, stage
-            The long form's columns; ``plant`` may be a list. For a wide sheet, ``stage`` lists
-            the years' columns, by default all with a number in their name.
-        recruits
-            The stages in which a plant new since the last census is an offspring, by default the
-            youngest seen. Other newcomers are followed, but are nobody's offspring.
-        parents, effort
-            Each year's recruits are shared among the plants that were in the stages ``parents`` a
-            year before: equally, or in proportion to the column ``effort``, such as fruits (for a
-            wide sheet, a list like ``stage``). The default is the last stage, or with effort all.
-        gap
-            What a blank between two sightings means: the name of a stage, such as ``"dormant"``,
-            or ``"omit"`` the steps into and out of it, which understates survival.
-        dead, missing_fate
-            As in :meth:`from_table`. A fate is missing when a plant vanishes for good, unmarked.
-        by_year
-            Gives a dict of counts, by the year in which each step starts, in place of their pool.
+        Args:
+            plant, year, stage: The long form's columns; ``plant`` may be a list. For a wide sheet,
+                ``stage`` lists the years' columns, by default all with a number in their name.
+            recruits: The stages in which a plant new since the last census is an offspring, by
+                default the youngest seen. Other newcomers are followed, but are nobody's offspring.
+            parents, effort: Each year's recruits are shared among the plants that were in the
+                stages ``parents`` a year before: equally, or in proportion to the column
+                ``effort``, such as fruits (for a wide sheet, a list like ``stage``). The default is
+                the last stage, or with effort all.
+            gap: What a blank between two sightings means: the name of a stage, such as
+                ``"dormant"``, or ``"omit"`` the steps into and out of it, which understates
+                survival.
+            dead, missing_fate: As in :meth:`from_table`. A fate is missing when a plant vanishes
+                for good, unmarked.
+            by_year: Gives a dict of counts, by the year in which each step starts, in place of
+                their pool.
 
-        Examples
-        --------
         >>> sheet = pd.DataFrame({2021: ["small", "large", None], 2022: ["large", "dead", "small"]})
         >>> StageCounts.from_census(sheet, ["small", "large"]).model.A.to_numpy().tolist()
         [[0.0, 1.0], [1.0, 0.0]]
@@ -120,27 +110,19 @@ class StageCounts(Printable):
     ) -> StageCounts:
         """Count a table with a row for each individual and time step.
 
-        Parameters
-        ----------
-        stages
-            The names of the stages, youngest first. Case and surrounding space do not count.
-        stage, fate
-            The columns that hold the stage at this census and at the next.
-        fertility
-            The column of offspring alive at the next census, which may be fractions. They enter
-            the stage that the column is named after, or else the first. For several stages, give
-            a list of columns named after them, or ``{stage: column}``.
-        dead
-            The fate that means death, or a list of them.
-        missing_fate
-            What to do with a blank fate: ``"raise"``, count it as ``"dead"``, or ``"omit"`` the
-            individual from the fates while keeping its offspring.
-        missing_fertility
-            What to do with a blank fertility: ``"raise"``, count it as ``"zero"``, or ``"omit"``
-            the individual from that average while keeping its fate.
+        Args:
+            stages: The names of the stages, youngest first. Case and surrounding space do not
+                count.
+            stage, fate: The columns that hold the stage at this census and at the next.
+            fertility: The column of offspring alive at the next census, which may be fractions.
+                They enter the stage that the column is named after, or else the first. For several
+                stages, give a list of columns named after them, or ``{stage: column}``.
+            dead: The fate that means death, or a list of them.
+            missing_fate: What to do with a blank fate: ``"raise"``, count it as ``"dead"``, or
+                ``"omit"`` the individual from the fates while keeping its offspring.
+            missing_fertility: What to do with a blank fertility: ``"raise"``, count it as
+                ``"zero"``, or ``"omit"`` the individual from that average while keeping its fate.
 
-        Examples
-        --------
         >>> plants = pd.DataFrame({"stage": ["small", "small", "large", "large"],
         ...                        "fate": ["large", "dead", "large", "small"],
         ...                        "fertility": [0, 0, 3, 0]})

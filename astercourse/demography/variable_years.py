@@ -29,15 +29,10 @@ def stochastic_growth(
     Its standard error is Monte Carlo error alone, from the spread of independent ``paths`` of
     ``years`` steps each. It leaves out the error in the matrices and in the sample of years.
 
-    Parameters
-    ----------
-    models
-        A list or dict of models, counts or projection matrices, one for each kind of year.
-    chances
-        The probability of each, by default equal. Years are independent.
+    Args:
+        models: A list or dict of models, counts or projection matrices, one for each kind of year.
+        chances: The probability of each, by default equal. Years are independent.
 
-    Examples
-    --------
     >>> growth = stochastic_growth([[[2.0]], [[0.25]]], rng=1)  # though the mean is 1.125
     >>> print(f"{np.exp(growth.value):.2f}")
     0.71
@@ -87,12 +82,10 @@ def stochastic_elasticity(
 class Extinction(Printable):
     """Simulated populations, and how many of them fell below a threshold.
 
-    Attributes
-    ----------
-    chance
-        An ``Estimate`` of the chance of having fallen by each year, with Monte Carlo errors.
-    log_sizes
-        The natural log of the size, by year (rows) and path (columns).
+    Attributes:
+        chance: An ``Estimate`` of the chance of having fallen by each year, with Monte Carlo
+            errors.
+        log_sizes: The natural log of the size, by year (rows) and path (columns).
     """
 
     chance: Estimate

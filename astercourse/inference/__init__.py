@@ -29,29 +29,3 @@ from astercourse.inference.hypothesis import ChiSquareTest, anova, rao_test, wal
 from astercourse.inference.influence import CaseDeletion, case_deletion
 from astercourse.inference.resampling import Bootstrap, bootstrap
 from astercourse.inference.residuals import RESIDUAL_KINDS, quantile_residuals
-
-__all__ = [
-    "RESIDUAL_KINDS",
-    "USABLE",
-    "Bootstrap",
-    "CaseDeletion",
-    "ChiSquareTest",
-    "Difference",
-    "Estimate",
-    "Fit",
-    "FittedParameters",
-    "Seed",
-    "aic_table",
-    "anova",
-    "bootstrap",
-    "case_deletion",
-    "central_differences",
-    "check_alpha",
-    "delta",
-    "first_differences",
-    "labelled",
-    "quantile_residuals",
-    "rao_test",
-    "second_differences",
-    "wald_test",
-]

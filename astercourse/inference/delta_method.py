@@ -30,22 +30,15 @@ def delta(
 ) -> Estimate:
     r"""The estimate of :math:`g(\theta)`, with covariance :math:`\nabla g\, V\, \nabla g^T`.
 
-    Parameters
-    ----------
-    g
-        A Python function of the values, differentiated numerically. It gets a float for a single
-        quantity, and otherwise a vector that can be indexed by label or by position. Or a SymPy
-        expression (or a list, dict or matrix of them) whose symbols are named after the
-        estimate's labels, differentiated exactly.
-    estimate
-        The values of :math:`\theta` and their covariance :math:`V`.
-    jacobian
-        The derivative of a Python function, to use in place of the numeric one.
-    names
-        Labels for the result, if ``g`` does not return a dict or a Series.
+    Args:
+        g: A Python function of the values, differentiated numerically. It gets a float for a single
+            quantity, and otherwise a vector that can be indexed by label or by position. Or a SymPy
+            expression (or a list, dict or matrix of them) whose symbols are named after the
+            estimate's labels, differentiated exactly.
+        estimate: The values of :math:`\theta` and their covariance :math:`V`.
+        jacobian: The derivative of a Python function, to use in place of the numeric one.
+        names: Labels for the result, if ``g`` does not return a dict or a Series.
 
-    Examples
-    --------
     >>> survival = Estimate(0.8, 0.02**2)
     >>> delta(lambda p: 1 / (1 - p), survival, names="lifespan")
               estimate      se

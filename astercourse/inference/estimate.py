@@ -53,17 +53,12 @@ class Estimate(Printable):
     give new estimates with the right standard errors. A value that the data cannot determine
     is NaN, and prints as "not estimable".
 
-    Parameters
-    ----------
-    value
-        A number, or a sequence, mapping or Series of numbers.
-    cov
-        Their covariance matrix, or a single number's variance. A DataFrame is matched by label.
-    names
-        Labels for the values, or a name for a single number.
+    Args:
+        value: A number, or a sequence, mapping or Series of numbers.
+        cov: Their covariance matrix, or a single number's variance. A DataFrame is matched by
+            label.
+        names: Labels for the values, or a name for a single number.
 
-    Examples
-    --------
     >>> rates = Estimate({"wet": 0.8, "dry": 0.5}, [[0.0009, 0], [0, 0.0016]])
     >>> rates["wet"] - rates["dry"]
               estimate       se

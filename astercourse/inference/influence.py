@@ -21,8 +21,6 @@ def case_deletion(fit: Fit, *, progress: bool = True) -> CaseDeletion:
     :math:`\hat\theta_{(i)}` is the estimate without case :math:`i` and both log likelihoods are
     those of all the cases. With ``progress``, a run of more than a few seconds shows a bar.
 
-    Examples
-    --------
     >>> data = {"y": [4.0, 5.0, 6.0, 5.0, 15.0]}
     >>> fit = least_squares(lambda mean: mean, data, response="y", start={"mean": 0}, use_t=True)
     >>> case_deletion(fit).change["mean"].round(2).tolist()
@@ -73,16 +71,14 @@ def case_deletion(fit: Fit, *, progress: bool = True) -> CaseDeletion:
 class CaseDeletion(Printable):
     """The fits without each case, a row per case. One that failed or did not converge is NaN.
 
-    Attributes
-    ----------
-    fit
-        The fit to all the cases.
-    params, llf
-        The estimates without each case, and the log likelihood of the cases that remain.
-    displacement
-        Cook's likelihood displacement; infinite for a case that the others make impossible.
-    problems
-        What went wrong, for each deletion that has a problem which the whole fit does not.
+    Attributes:
+        fit: The fit to all the cases.
+        params, llf: The estimates without each case, and the log likelihood of the cases that
+            remain.
+        displacement: Cook's likelihood displacement; infinite for a case that the others make
+            impossible.
+        problems: What went wrong, for each deletion that has a problem which the whole fit does
+            not.
     """
 
     fit: Fit

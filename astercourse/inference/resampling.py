@@ -47,29 +47,21 @@ def bootstrap(
 ) -> Bootstrap:
     """Simulate from a fit, refit, and recompute a statistic, many times.
 
-    Parameters
-    ----------
-    fit
-        An aster, maximum likelihood or least-squares fit.
-    statistic
-        A function of a fit that returns numbers, or an ``Estimate``, whose standard errors allow
-        bootstrap-t intervals. By default, the fit's own ``estimate``.
-    against
-        A bigger fit. The statistic is then the likelihood ratio statistic, and the result's
-        ``pvalue`` tests ``fit`` against it.
-    replicates
-        How many data sets to simulate.
-    newdata
-        For an aster fit, other individuals to simulate, to see what another design would give.
-    rng
-        A seed. Each replicate has a stream of its own, so the workers do not affect the result.
-    n_jobs
-        Workers, for joblib. Inside ``joblib.parallel_config(backend="dask")`` they are a cluster's.
-    progress
-        Whether a run of more than a few seconds shows a bar.
+    Args:
+        fit: An aster, maximum likelihood or least-squares fit.
+        statistic: A function of a fit that returns numbers, or an ``Estimate``, whose standard
+            errors allow bootstrap-t intervals. By default, the fit's own ``estimate``.
+        against: A bigger fit. The statistic is then the likelihood ratio statistic, and the
+            result's ``pvalue`` tests ``fit`` against it.
+        replicates: How many data sets to simulate.
+        newdata: For an aster fit, other individuals to simulate, to see what another design would
+            give.
+        rng: A seed. Each replicate has a stream of its own, so the workers do not affect the
+            result.
+        n_jobs: Workers, for joblib. Inside ``joblib.parallel_config(backend="dask")`` they are a
+            cluster's.
+        progress: Whether a run of more than a few seconds shows a bar.
 
-    Examples
-    --------
     >>> eggs = pd.DataFrame({"eggs": [3, 5, 9, 7]})
     >>> fit = aster("resp ~ 1", AsterData.from_wide(eggs, Graph([Node("eggs", Poisson())])))
     >>> result = bootstrap(fit, lambda refit: refit.total("eggs").sum(), replicates=200, rng=1)

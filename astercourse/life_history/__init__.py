@@ -34,26 +34,3 @@ from astercourse.life_history.landscapes import Landscape, landscape
 from astercourse.life_history.model import AsterModel
 from astercourse.life_history.parameters import ParameterMap
 from astercourse.life_history.random_fit import RandomEffectsFit
-
-__all__ = [
-    "ROOT",
-    "AsterData",
-    "AsterFit",
-    "AsterModel",
-    "Bernoulli",
-    "Family",
-    "Graph",
-    "Landscape",
-    "Multinomial",
-    "NegativeBinomial",
-    "Node",
-    "NormalLocation",
-    "NormalLocationScale",
-    "ParameterMap",
-    "Poisson",
-    "RandomEffectsFit",
-    "TruncatedNegativeBinomial",
-    "TruncatedPoisson",
-    "aster",
-    "landscape",
-]

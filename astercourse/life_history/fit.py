@@ -111,18 +111,13 @@ class AsterFit(Fit):
     ) -> Estimate:
         """The expected sum over some nodes, such as expected fitness.
 
-        Parameters
-        ----------
-        nodes
-            A node, a list of them, a mapping from nodes to weights, or a numeric fact such as
-            ``"fit"`` whose values are the weights.
-        newdata
-            As for ``predict``.
-        by
-            Covariates or facts to sum within, such as ``"site"`` or ``"age"``. By default each
-            individual has its own total.
-        average
-            Divide each sum by the number of individuals in its group.
+        Args:
+            nodes: A node, a list of them, a mapping from nodes to weights, or a numeric fact such
+                as ``"fit"`` whose values are the weights.
+            newdata: As for ``predict``.
+            by: Covariates or facts to sum within, such as ``"site"`` or ``"age"``. By default each
+                individual has its own total.
+            average: Divide each sum by the number of individuals in its group.
         """
         layout, predictor = self.individuals(newdata)
         mu, tangent = prediction.value_and_tangent(predictor, self.solution.beta, "mu")

@@ -71,23 +71,17 @@ def landscape(
 ) -> Landscape:
     r"""Expected fitness :math:`\sum_j \mu_j(z)\,\lambda^{-a_j}` over a grid of traits :math:`z`.
 
-    Parameters
-    ----------
-    fit
-        An aster fit.
-    nodes
-        The nodes that make up fitness, as for ``total``.
-    grid
-        For each trait, its values, or the number of points to spread over its observed range.
-    at
-        A value for every other covariate that the model needs.
-    discount
-        The growth rate :math:`\lambda` (not its log), to weight early offspring above late ones.
-        An ``Estimate`` from the same fit adds its own uncertainty. By default, no discounting.
-    age
-        The fact that gives each node's age :math:`a_j`.
-    relative
-        Divide by the mean of the same quantity over the fitted individuals who have these nodes.
+    Args:
+        fit: An aster fit.
+        nodes: The nodes that make up fitness, as for ``total``.
+        grid: For each trait, its values, or the number of points to spread over its observed range.
+        at: A value for every other covariate that the model needs.
+        discount: The growth rate :math:`\lambda` (not its log), to weight early offspring above
+            late ones. An ``Estimate`` from the same fit adds its own uncertainty. By default, no
+            discounting.
+        age: The fact that gives each node's age :math:`a_j`.
+        relative: Divide by the mean of the same quantity over the fitted individuals who have these
+            nodes.
     """
     layout = fit.data.layout
     at = dict(at or {})

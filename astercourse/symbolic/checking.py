@@ -39,31 +39,21 @@ def check_derivative(
 ) -> Report:
     """Compare a derivative with finite differences of ``f``, entry by entry.
 
-    Parameters
-    ----------
-    f
-        A SymPy expression, a list or matrix of them, or a Python function.
-    derivative
-        The claimed derivative, as SymPy, as a Python function or as its values at the point. It
-        has a row per output and a column per input; a single row or column may be flat.
-    at
-        The point: a dict from symbols (or names) to numbers, which SymPy needs, or just the
-        numbers. A Python function gets them in order as one array, or a lone number as a float.
-    wrt
-        The keys of ``at`` to differentiate by, in column order; by default, all of them.
-    order
-        1 for a Jacobian, 2 for the Hessian of a function with one value.
-    rtol
-        How far each entry may be off, as a share of its own size, beyond the error of the
-        finite difference. An entry smaller than that error shows as 0.
+    Args:
+        f: A SymPy expression, a list or matrix of them, or a Python function.
+        derivative: The claimed derivative, as SymPy, as a Python function or as its values at the
+            point. It has a row per output and a column per input; a single row or column may be
+            flat.
+        at: The point: a dict from symbols (or names) to numbers, which SymPy needs, or just the
+            numbers. A Python function gets them in order as one array, or a lone number as a float.
+        wrt: The keys of ``at`` to differentiate by, in column order; by default, all of them.
+        order: 1 for a Jacobian, 2 for the Hessian of a function with one value.
+        rtol: How far each entry may be off, as a share of its own size, beyond the error of the
+            finite difference. An entry smaller than that error shows as 0.
 
-    Raises
-    ------
-    AssertionError
-        If an entry disagrees or cannot be checked. The message names the worst.
+    Raises:
+        AssertionError: If an entry disagrees or cannot be checked. The message names the worst.
 
-    Examples
-    --------
     >>> x, y = sympy.symbols("x y")
     >>> check_derivative(x * sympy.log(y), [sympy.log(y), x / y], {x: 3, y: 2})
     The derivative agrees with finite differences.

@@ -7,5 +7,3 @@ types. ``r_files`` stands apart, since R's data frames already have their names 
 
 from astercourse.tables.columns import plain_column
 from astercourse.tables.read import read_table
-
-__all__ = ["plain_column", "read_table"]

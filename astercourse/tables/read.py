@@ -29,35 +29,21 @@ def read_table(
     The file's content decides how it is read, so the options are needed only when a message asks
     for one. Rows are numbered from 1, as an editor or a spreadsheet shows them.
 
-    Parameters
-    ----------
-    path
-        The file.
-    name
-        The sheet or R object to read, when the file has several.
-    encoding
-        The encoding of text, such as ``"cp1250"``.
-    separator
-        The character between fields; ``" "`` stands for any run of spaces.
-    decimal
-        ``"."`` or ``","``. The other is then a mark between thousands.
-    header_row
-        The row that holds the column names.
-    skip_rows
-        Rows to leave out, such as a row of units or of totals.
-    missing
-        Further spellings of a missing value, such as ``"?"`` or ``"-999"``.
-    text
-        Columns to keep as labels, in which only an empty cell is missing.
+    Args:
+        path: The file.
+        name: The sheet or R object to read, when the file has several.
+        encoding: The encoding of text, such as ``"cp1250"``.
+        separator: The character between fields; ``" "`` stands for any run of spaces.
+        decimal: ``"."`` or ``","``. The other is then a mark between thousands.
+        header_row: The row that holds the column names.
+        skip_rows: Rows to leave out, such as a row of units or of totals.
+        missing: Further spellings of a missing value, such as ``"?"`` or ``"-999"``.
+        text: Columns to keep as labels, in which only an empty cell is missing.
 
-    Raises
-    ------
-    DataError
-        When the file is damaged, too large or ambiguous. A reading that is likely but not certain
-        comes with a ``DataWarning`` instead.
+    Raises:
+        DataError: When the file is damaged, too large or ambiguous. A reading that is likely but
+            not certain comes with a ``DataWarning`` instead.
 
-    Examples
-    --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "plants.csv")

@@ -14,13 +14,3 @@ from astercourse.inference.custom.likelihood import LikelihoodFit, maximum_likel
 from astercourse.inference.custom.model import read_cases
 from astercourse.inference.custom.parameters import Fixed, Starts
 from astercourse.inference.custom.squares import LeastSquaresFit, least_squares
-
-__all__ = [
-    "Fixed",
-    "LeastSquaresFit",
-    "LikelihoodFit",
-    "Starts",
-    "least_squares",
-    "maximum_likelihood",
-    "read_cases",
-]

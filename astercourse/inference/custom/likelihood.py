@@ -58,36 +58,26 @@ def maximum_likelihood(
 
     The covariance is the inverse of the observed information, :math:`-\nabla^2 \ell(\hat\theta)`.
 
-    Parameters
-    ----------
-    model
-        A function whose arguments are named after parameters and after columns of ``data``, which
-        arrive as NumPy arrays; ``**rest`` receives any other parameters. It returns each case's log
-        likelihood, or the distribution of ``response``, such as ``scipy.stats.poisson(mean)``.
-    data
-        A DataFrame, or a dict of arrays, with a row for each case.
-    start
-        A dict of starting values, which names the parameters. Or several, as a list of dicts or a
-        DataFrame: the best result is kept, and ``optima`` lists them all.
-    response
-        The column that the distribution describes.
-    positive, bounds
-        Parameters that must be above 0, and other limits, as in ``{"p": (0, 1)}``.
-    fixed
-        Parameters to hold at known values, as in ``{"k": 2}``. They need no start.
-    weights
-        How many identical cases each row stands for: a column's name, or the numbers.
-    score
-        A function like ``model`` that returns a dict: for each parameter, the derivative of each
-        case's log likelihood. It is checked numerically. By default, differences are used.
-    distribution
-        A function like ``model`` that returns the distribution of ``response``. Residuals and
-        simulation need it when ``model`` returns log likelihoods, which is the faster form to fit.
-    name
-        What tables of several models call this one.
+    Args:
+        model: A function whose arguments are named after parameters and after columns of ``data``,
+            which arrive as NumPy arrays; ``**rest`` receives any other parameters. It returns each
+            case's log likelihood, or the distribution of ``response``, such as
+            ``scipy.stats.poisson(mean)``.
+        data: A DataFrame, or a dict of arrays, with a row for each case.
+        start: A dict of starting values, which names the parameters. Or several, as a list of dicts
+            or a DataFrame: the best result is kept, and ``optima`` lists them all.
+        response: The column that the distribution describes.
+        positive, bounds: Parameters that must be above 0, and other limits, as in ``{"p": (0,
+            1)}``.
+        fixed: Parameters to hold at known values, as in ``{"k": 2}``. They need no start.
+        weights: How many identical cases each row stands for: a column's name, or the numbers.
+        score: A function like ``model`` that returns a dict: for each parameter, the derivative of
+            each case's log likelihood. It is checked numerically. By default, differences are used.
+        distribution: A function like ``model`` that returns the distribution of ``response``.
+            Residuals and simulation need it when ``model`` returns log likelihoods, which is the
+            faster form to fit.
+        name: What tables of several models call this one.
 
-    Examples
-    --------
     >>> from scipy import stats
     >>> plots = {"area": [1, 2, 2, 5], "seedlings": [3, 4, 7, 11]}
     >>> def seedlings(area, density):

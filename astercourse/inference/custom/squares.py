@@ -46,23 +46,18 @@ def least_squares(
     :math:`-\frac{n}{2}(\log 2\pi\hat\sigma^2 + 1) + \frac12 \sum_i \log w_i`. AIC counts
     :math:`\sigma` as a parameter.
 
-    Parameters
-    ----------
-    mean
-        The function :math:`f`. Its arguments are named after parameters and columns of ``data``.
-    weights
-        The :math:`w_i`, as a column's name or numbers: case i has variance :math:`\sigma^2/w_i`.
-    use_t
-        Use :math:`\mathrm{SSE}/(n - p)`, the ``gauss_newton`` covariance, and t and F in intervals
-        and tests, as R's ``nls`` does. Without it, a fit with :math:`n - p < 20` warns.
-    jacobian
-        A function like ``mean`` that returns a dict: for each parameter, the derivative of each
-        case's mean. It is checked numerically. By default, differences are used.
-    data, response, start, positive, bounds, fixed, name
-        As for :func:`maximum_likelihood`.
+    Args:
+        mean: The function :math:`f`. Its arguments are named after parameters and columns of
+            ``data``.
+        weights: The :math:`w_i`, as a column's name or numbers: case i has variance
+            :math:`\sigma^2/w_i`.
+        use_t: Use :math:`\mathrm{SSE}/(n - p)`, the ``gauss_newton`` covariance, and t and F in
+            intervals and tests, as R's ``nls`` does. Without it, a fit with :math:`n - p < 20`
+            warns.
+        jacobian: A function like ``mean`` that returns a dict: for each parameter, the derivative
+            of each case's mean. It is checked numerically. By default, differences are used.
+        data, response, start, positive, bounds, fixed, name: As for :func:`maximum_likelihood`.
 
-    Examples
-    --------
     >>> litter = {"day": [0, 10, 20, 40, 80], "mass": [10.1, 7.9, 6.9, 4.4, 2.1]}
     >>> def decay(day, initial, rate):
     ...     return initial * np.exp(-rate * day)

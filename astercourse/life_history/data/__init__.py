@@ -9,5 +9,3 @@ from astercourse.life_history.data.aster_data import AsterData
 from astercourse.life_history.data.columns import Column
 from astercourse.life_history.data.layout import Layout
 from astercourse.life_history.data.newdata import lay_out_like
-
-__all__ = ["AsterData", "Column", "Layout", "lay_out_like"]

@@ -23,22 +23,3 @@ from astercourse.life_history.engine.sweeps import (
     sweep_from,
     xi_to_mu,
 )
-
-__all__ = [
-    "ALIASED",
-    "CHAIN",
-    "Likelihood",
-    "Objective",
-    "Point",
-    "Predictor",
-    "Solution",
-    "Sweep",
-    "blocks",
-    "expected_sizes",
-    "match_statistic",
-    "maximise",
-    "solve",
-    "solve_triangular",
-    "sweep_from",
-    "xi_to_mu",
-]

@@ -14,20 +14,3 @@ from astercourse.life_history.graph.families import (
 from astercourse.life_history.graph.family import Family, Moments
 from astercourse.life_history.graph.graph import ROOT, Graph, Group, Node
 from astercourse.life_history.graph.truncated import TruncatedNegativeBinomial, TruncatedPoisson
-
-__all__ = [
-    "ROOT",
-    "Bernoulli",
-    "Family",
-    "Graph",
-    "Group",
-    "Moments",
-    "Multinomial",
-    "NegativeBinomial",
-    "Node",
-    "NormalLocation",
-    "NormalLocationScale",
-    "Poisson",
-    "TruncatedNegativeBinomial",
-    "TruncatedPoisson",
-]

@@ -24,20 +24,15 @@ SIMILAR = 0.7
 class Node:
     """A variable of the life history, or a dependence group of them.
 
-    Parameters
-    ----------
-    name
-        The variable's name, or a tuple of names for a dependence group.
-    family
-        The distribution of one draw.
-    after
-        The predecessor, whose value is the number of draws. By default the root.
-    only_for
-        Covariate values that an individual needs in order to have this node and those after it,
-        such as ``{"sex": "F"}``; a list allows several.
-    **facts
-        Facts about the node for use in formulas, such as ``age=3`` or ``fit=1``. In a group a
-        tuple gives one for each node. A fact that is only ever 1 is 0 where it is left out.
+    Args:
+        name: The variable's name, or a tuple of names for a dependence group.
+        family: The distribution of one draw.
+        after: The predecessor, whose value is the number of draws. By default the root.
+        only_for: Covariate values that an individual needs in order to have this node and those
+            after it, such as ``{"sex": "F"}``; a list allows several.
+        **facts: Facts about the node for use in formulas, such as ``age=3`` or ``fit=1``. In a
+            group a tuple gives one for each node. A fact that is only ever 1 is 0 where it is left
+            out.
     """
 
     names: tuple[str, ...]

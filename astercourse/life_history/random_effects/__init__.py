@@ -5,5 +5,3 @@ r"""Normal random effects :math:`b` in an unconditional model, :math:`\varphi = 
 
 from astercourse.life_history.random_effects.laplace import estimate_variances
 from astercourse.life_history.random_effects.terms import RandomTerms
-
-__all__ = ["RandomTerms", "estimate_variances"]
