@@ -1,6 +1,6 @@
 """The one look that all figures share."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
@@ -16,30 +16,31 @@ COLORS = {
     "sky": "#56B4E9",
     "grey": "#666666",
 }
+STYLE: Any = {
+    "axes.prop_cycle": cycler(color=list(COLORS.values())),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": "medium",
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 110,
+    "figure.facecolor": "white",
+    "figure.figsize": (6.4, 3.8),
+    "font.size": 10,
+    "image.cmap": "viridis",
+    "legend.frameon": False,
+    "lines.markersize": 4.5,
+    "savefig.dpi": 300,
+}
+
+Panel: TypeAlias = Axes | None  # the axes to draw on, or None for those of a new figure
 
 
 def use_style() -> None:
     """Give later figures the book's look: ``"C0"`` is blue, ``"C1"`` orange, ``"C6"`` grey."""
-    plt.rcParams.update(
-        {
-            "axes.prop_cycle": cycler(color=list(COLORS.values())),
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "axes.titlesize": "medium",
-            "figure.constrained_layout.use": True,
-            "figure.dpi": 110,
-            "figure.facecolor": "white",
-            "figure.figsize": (6.4, 3.8),
-            "font.size": 10,
-            "image.cmap": "viridis",
-            "legend.frameon": False,
-            "lines.markersize": 4.5,
-            "savefig.dpi": 300,
-        }
-    )
+    plt.rcParams.update(STYLE)
 
 
-def axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
+def axes(ax: Panel, size: tuple[float, float] | None = None) -> Axes:
     """The axes given, or those of a new figure."""
     return plt.subplots(figsize=size)[1] if ax is None else ax
 

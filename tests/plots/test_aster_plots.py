@@ -51,6 +51,31 @@ def test_bars_and_bands_span_the_interval(options, z):
     assert_allclose([np.unique(outline[outline[:, 0] == x, 1]) for x in (0, 1)], ends, rtol=1e-5)
 
 
+@pytest.mark.parametrize("x", [[30, 10, 20], np.array(["2030", "2010", "2020"], "datetime64[D]")])
+def test_a_band_runs_from_left_to_right(x):
+    ax = ac.plots.band(x, ac.Estimate([3.0, 1.0, 2.0], np.diag([9.0, 1.0, 4.0])))
+    positions, values = ax.lines[0].get_xydata().T
+    assert_allclose(positions, ax.convert_xunits(np.sort(x)))
+    assert_allclose(values, [1, 2, 3])
+    outline = ax.collections[0].get_paths()[0].vertices
+    tops = [outline[outline[:, 0] == position, 1].max() for position in positions]
+    assert_allclose(tops, 2.959964 * values, rtol=1e-6)
+
+
+def test_a_band_keeps_labels_in_the_order_given():
+    ax = ac.plots.band(["young", "adult"], ac.Estimate([1.0, 5.0], np.eye(2)))
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["young", "adult"]
+    assert_allclose(ax.lines[0].get_ydata(), [1, 5])
+
+
+def test_a_band_is_one_curve():
+    ac.plots.band([0, 1, 0], ac.Estimate([1.0, 2.0, 1.0], np.eye(3)))  # a repeat does no harm
+    with pytest.warns(ac.DataWarning, match="a band for each group"):
+        ac.plots.band([0, 1, 0, 1], ac.Estimate([1.0, 2.0, 5.0, 6.0], np.eye(4)))
+    with pytest.raises(ac.DataError, match="x needs 3 values"):
+        ac.plots.band([0, 1], ac.Estimate([1.0, 2.0, 3.0], np.eye(3)))
+
+
 def test_names_stay_text():
     assert ac.Graph([ac.Node(ODD, B)])._repr_png_().startswith(b"\x89PNG")
     ax = ac.plots.intervals(ac.Estimate({ODD: 1.0}, [[1]]))
