@@ -7,4 +7,4 @@
 from astercourse.life_history.formula.checks import check_known
 from astercourse.life_history.formula.design import Design
 from astercourse.life_history.formula.parsing import parse
-from astercourse.life_history.formula.variables import Term
+from astercourse.life_history.formula.variables import Term, Variable
