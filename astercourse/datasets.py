@@ -18,27 +18,11 @@ from astercourse.downloads import MissingDataError, PublishedFile, download
 from astercourse.tables import plain_column
 
 __all__ = [
-    "FILES",
-    "MissingDataError",
-    "folder",
-    "load_aphid",
-    "load_aquilegia",
-    "load_aquilegia_census",
-    "load_calathea",
-    "load_echinacea",
-    "load_foobar",
-    "load_hornworm",
-    "load_hudsonia",
-    "load_mussels",
-    "load_oats",
-    "load_orchids",
-    "load_partridge_pea",
-    "load_radish",
-    "load_simulated_plants",
-    "load_tribolium",
-    "messy_field_sheet",
-]
-
+    "FILES", "MissingDataError", "folder", "load_aphid", "load_aquilegia", "load_aquilegia_census",
+    "load_calathea", "load_echinacea", "load_foobar", "load_hornworm", "load_hudsonia",
+    "load_mussels", "load_oats", "load_orchids", "load_partridge_pea", "load_radish",
+    "load_simulated_plants", "load_tribolium", "messy_field_sheet",
+]  # fmt: skip
 
 _DATA = Path(__file__).parent / "data"
 _CATALOGUE = (_DATA / "published_files.csv").read_text(encoding="utf-8").splitlines()
@@ -49,7 +33,7 @@ FILES = {row.pop("name"): PublishedFile(**row) for row in csv.DictReader(_CATALO
 
 def folder() -> Path:
     """Where the published files are kept: ``ASTERCOURSE_DATA``, or else the user's cache."""
-    if _offline():
+    if os.environ.get("ASTERCOURSE_DATA"):
         return Path(os.environ["ASTERCOURSE_DATA"]).expanduser()
     import pooch
 
@@ -152,10 +136,6 @@ def messy_field_sheet() -> Path:
     return _DATA / "messy_field_sheet.csv"
 
 
-def _offline() -> bool:
-    return bool(os.environ.get("ASTERCOURSE_DATA"))
-
-
 def checked_path(name: str) -> Path:
     """A true copy of a published file, downloaded if need be and if that is allowed."""
     file = FILES[name]
@@ -164,7 +144,7 @@ def checked_path(name: str) -> Path:
     present = file.find(place)
     if present:
         return present
-    if _offline():
+    if os.environ.get("ASTERCOURSE_DATA"):
         fault = "is not the published file (its SHA-256 differs)" if path.exists() else "is missing"
         raise MissingDataError(
             f"{path} {fault}, and nothing is downloaded while ASTERCOURSE_DATA is set. "

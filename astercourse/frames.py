@@ -15,13 +15,17 @@ def find_column(frame: pd.DataFrame, name: Hashable, hint: str = "") -> Any:
     """The label of the one column with this name, regardless of case and surrounding space."""
     matches = [column for column in frame.columns if fold(column) == fold(name)]
     if len(matches) > 1:
-        raise DataError(
-            f"The columns {matches} could each be {name!r}; rename or drop all but one."
-        )
+        advice = "rename or drop all but one."
+        raise DataError(f"The columns {matches} could each be {name!r}; {advice}")
     if not matches:
         advice = f"{suggest(name, frame.columns)} {hint}".strip()
         raise DataError(f"The table has no column {name!r}. {advice}")
     return matches[0]
+
+
+def listed(items: Any) -> list[Any]:
+    """One item or several, as a list."""
+    return list(items) if pd.api.types.is_list_like(items) else [items]
 
 
 def is_blank(cells: pd.Series) -> np.ndarray:
@@ -58,10 +62,8 @@ def read_columns(data: Table, names: Iterable[str]) -> tuple[dict[str, np.ndarra
     for name, column in columns.items():
         missing = pd.isna(column).reshape(len(cases), -1).any(axis=1)
         if missing.any():
-            raise DataError(
-                f"Column {name!r} is missing for cases {listing(cases[missing])}. "
-                "Fill them in or drop those rows."
-            )
+            fault = f"Column {name!r} is missing for cases {listing(cases[missing])}."
+            raise DataError(f"{fault} Fill them in or drop those rows.")
         if column.dtype.kind in "iuf":  # narrow types overflow and round
             columns[name] = column.astype(float if column.dtype.kind == "f" else np.int64)
         columns[name].flags.writeable = False  # a user's function must not change the data

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from astercourse.errors import DataError, listing
-from astercourse.frames import finite_numbers, require
+from astercourse.frames import finite_numbers, listed, require
 from astercourse.inference.custom import Fixed, LeastSquaresFit, Starts, least_squares, read_cases
 
 KERNEL = ("k", "mu_d", "sigma_d")
@@ -33,15 +33,12 @@ class Dispersal:
         data: A row for every site at every one of a series of evenly spaced times, in any order.
         abundance, position, time: The names of those columns.
         site: The column, or columns, that tell sites apart. By default, ``position``.
-        covariates: Columns :math:`x`, taken at the earlier census. Each gets a slope with the
-            column's name.
+        covariates: Columns :math:`x`, taken at the earlier census. Each names its own slope.
         zero: The number that stands in for a later abundance of 0, which has no logarithm.
 
     Attributes:
-        response: :math:`\log N_{t+1,s}`, by time and then site, labelled as in ``data``.
-            These are the cases.
-        distance, sources: :math:`d_{si}` and :math:`N_{ti}`, with a row for each case and
-            a column for each source.
+        response: The cases, :math:`\log N_{t+1,s}`, by time and then site, labelled as in ``data``.
+        distance, sources: :math:`d_{si}` and :math:`N_{ti}`, by case (rows) and source (columns).
         covariates: :math:`x_{ts}`, with a row for each case.
 
     >>> shore = pd.DataFrame({"km": [0, 1, 0, 1], "year": [1, 1, 2, 2], "cover": [8, 2, 5, 6]})
@@ -63,8 +60,8 @@ class Dispersal:
     ) -> None:
         self._options: dict[str, Any] = {"abundance": abundance, "position": position, "time": time}
         self._options |= {"site": site, "covariates": covariates, "zero": zero}
-        keys = [site] if isinstance(site, str) else list(site or [position])
-        names = [covariates] if isinstance(covariates, str) else list(covariates)
+        keys = listed(site or position)
+        names = listed(covariates)
         if len({*KERNEL, *names}) < len(KERNEL) + len(names):
             raise DataError(f"Covariates need distinct names, other than {listing(KERNEL)}.")
         columns, cases = read_cases(data, [abundance, position, time, *keys, *names])

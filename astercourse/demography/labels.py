@@ -16,10 +16,8 @@ def stage_names(stages: Iterable[Hashable]) -> pd.Index:
         raise DataError(f"stages must be a list of names, youngest first; got {stages!r}.")
     repeated = names[names.map(fold).duplicated()]
     if len(repeated):
-        raise DataError(
-            f"The name {repeated.tolist()[0]!r} is used twice. Each stage, and death, needs its "
-            "own; case and surrounding space do not count."
-        )
+        advice = "Each stage, and death, needs its own; case and surrounding space do not count."
+        raise DataError(f"The name {repeated.tolist()[0]!r} is used twice. {advice}")
     return names
 
 
@@ -62,9 +60,8 @@ def read_vector(values: Any, stages: pd.Index, what: str) -> np.ndarray:
     if isinstance(values, pd.Series):
         vector = vector[_order(values.index, stages, what)]
     if vector.shape != stages.shape:
-        raise DataError(
-            f"Expected a number for each of {listing(stages)} in {what}; got shape {vector.shape}."
-        )
+        expected = f"a number for each of {listing(stages)} in {what}"
+        raise DataError(f"Expected {expected}; got shape {vector.shape}.")
     for stage, value in zip(stages, vector, strict=True):
         if not 0 <= value < np.inf:
             raise DataError(f"In {what}, {stage!r} has {value}; it must be known and 0 or more.")

@@ -286,9 +286,8 @@ class MatrixModel(Printable):
 
     def _check_growth(self, what: str) -> None:
         if self.growth_rate == 0:
-            raise DataError(
-                f"The {what} is undefined: no stage leads back to itself, so the growth rate is 0."
-            )
+            reason = "no stage leads back to itself, so the growth rate is 0."
+            raise DataError(f"The {what} is undefined: {reason}")
 
     def _check_one_loop(self, stages: np.ndarray, what: str) -> None:
         self._check_growth(what)

@@ -1,7 +1,5 @@
 """Priors for matrix models, which give a chance to transitions too rare to have been seen."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,15 +33,12 @@ class MatrixPosterior(Printable):
     Args:
         counts: The data.
         fate_prior: :math:`\alpha`, with a column for each stage and a row for each stage and then
-            death; or one number for every entry. By default each column shares one individual
-            evenly.
+            death; or one number for all. By default each column shares one individual evenly.
         fertility_prior: ``(shape, rate)``: a matrix like ``F``, whose blanks mean 0, and a matrix
-            or a number. By default both are 0, so the offspring that were seen speak alone and no
-            others are possible.
-        weight: Makes the prior worth this multiple of each stage's sample: both priors are
-            multiplied by ``weight`` times the number observed. Each column of ``fate_prior`` must
-            then sum to 1. Without a weight, and for an empty stage, the priors count as they are
-            written.
+            or a number. By default both are 0, so only the offspring that were seen are possible.
+        weight: Multiplies both priors by ``weight`` times the number observed, to make them worth
+            that multiple of each stage's sample. Each column of ``fate_prior`` must then sum to 1.
+            Without a weight, and for an empty stage, the priors count as they are written.
 
     Attributes:
         fates, shape, rate: The posterior's parameters.
@@ -67,10 +62,8 @@ class MatrixPosterior(Printable):
         weight: float | None = None,
     ) -> None:
         if not isinstance(counts, StageCounts):
-            raise TypeError(
-                f"A posterior needs counts, got {type(counts).__name__}. "
-                "Use StageCounts.from_table or StageCounts.from_matrices."
-            )
+            advice = "Use StageCounts.from_table or StageCounts.from_matrices."
+            raise TypeError(f"A posterior needs counts, got {type(counts).__name__}. {advice}")
         alpha = _fate_prior(fate_prior, counts)
         shape, rate = _fertility_prior(fertility_prior, counts)
         if weight is not None:
@@ -115,7 +108,7 @@ class MatrixPosterior(Printable):
         }
         return pd.concat(tables, names=["kind"]).dropna(subset="mean")
 
-    def sample(self, size: int = 10_000, *, rng: Seed = None) -> MatrixDraws:
+    def sample(self, size: int = 10_000, *, rng: Seed = None) -> "MatrixDraws":
         """Draw ``size`` matrices from the posterior."""
         check_count(size, "size", 1)
         generator = np.random.default_rng(rng)
@@ -218,10 +211,8 @@ def _fate_prior(prior: Any, counts: StageCounts) -> pd.DataFrame:
     alpha = named(read_matrix(prior, rows, columns, "fate_prior"), rows, columns)
     empty = ~(alpha.sum(skipna=False) > 0)
     if empty.any():
-        raise DataError(
-            f"fate_prior has a blank or allows no fate at all for {listing(columns[empty])}. "
-            "Give each fate that can happen a positive value."
-        )
+        fault = f"fate_prior has a blank or allows no fate at all for {listing(columns[empty])}."
+        raise DataError(f"{fault} Give each fate that can happen a positive value.")
     _check_possible(alpha, counts.fates, "fate_prior")
     return alpha
 
@@ -231,11 +222,9 @@ def _fertility_prior(prior: Any, counts: StageCounts) -> tuple[pd.DataFrame, pd.
     if prior is None:
         unseen = _unseen(counts)["fertility"]
         if len(unseen):
-            warn(
-                f"Neither the data nor a prior gives the fertility of {listing(unseen)}, "
-                "so it is taken as 0. Pass fertility_prior to say which stages reproduce.",
-                DataWarning,
-            )
+            fact = f"Neither the data nor a prior gives the fertility of {listing(unseen)}"
+            advice = "Pass fertility_prior to say which stages reproduce."
+            warn(f"{fact}, so it is taken as 0. {advice}", DataWarning)
         return 0.0 * counts.offspring, 0.0 * counts.offspring
     if not isinstance(prior, tuple | list) or len(prior) != 2 or isinstance(prior[0], Real):
         raise DataError(
@@ -266,10 +255,8 @@ def _check_possible(prior: pd.DataFrame, seen: pd.DataFrame, what: str) -> None:
 
 def _check_weight(weight: float, alpha: pd.DataFrame) -> None:
     if not isinstance(weight, Real) or not 0 < weight < np.inf:
-        raise DataError(
-            f"weight must be a positive number, got {weight!r}. Leave it out to use the prior as "
-            "written; for no prior at all, use counts.model."
-        )
+        advice = "Leave it out to use the prior as written; for no prior at all, use counts.model."
+        raise DataError(f"weight must be a positive number, got {weight!r}. {advice}")
     for stage, total in alpha.sum().items():
         if abs(total - 1) > ROUNDING:
             raise DataError(

@@ -29,8 +29,7 @@ class Ricker:
     r"""Counts one generation on, with mean :math:`\mu = N_t R e^{-\alpha N_t}`.
 
     Args:
-        data, before, after: A table with a row for each population, and its columns for :math:`N_t`
-            and :math:`N_{t+1}`.
+        data, before, after: A row per population, and its columns :math:`N_t` and :math:`N_{t+1}`.
         noise: ``"environmental"`` is negative binomial with size ``dp``, so the variance is
             :math:`\mu + \mu^2 / dp`. ``"demographic"`` has size ``dp`` times :math:`N_t`, as when
             each parent varies on its own. ``"poisson"`` has variance :math:`\mu` and no ``dp``.

@@ -10,7 +10,7 @@ from pandas.api.types import is_list_like
 from astercourse.demography.census import UNKNOWN, Census, Individuals, refuse
 from astercourse.demography.labels import stage_positions
 from astercourse.errors import DataError, DataWarning, fold, listing, warn
-from astercourse.frames import as_numbers, find_column, is_blank
+from astercourse.frames import as_numbers, find_column, is_blank, listed
 
 
 class Sheet(NamedTuple):
@@ -33,7 +33,7 @@ def read_sheet(
         stage = [column for column in sheet if any(map(str.isdigit, str(column)))]
     is_wide = is_list_like(stage)
     if not is_wide or plant != "plant" or "plant" in headers:
-        keys = [find_column(sheet, key) for key in _listed(plant) + ([] if is_wide else [year])]
+        keys = [find_column(sheet, key) for key in listed(plant) + ([] if is_wide else [year])]
         for key in keys:
             refuse(is_blank(sheet[key]), sheet.index, f"{key!r} is blank. Fill it in.")
         sheet = sheet.set_index(keys, drop=False)
@@ -42,7 +42,7 @@ def read_sheet(
 
     def grid(columns: Any) -> pd.DataFrame:
         if is_wide:
-            return sheet[[find_column(sheet, column) for column in _listed(columns)]]
+            return sheet[[find_column(sheet, column) for column in listed(columns)]]
         return sheet[find_column(sheet, columns)].astype(object).unstack()
 
     cells = grid(stage)
@@ -102,11 +102,9 @@ def follow(sheet: Sheet, recruits: Any, parents: Any, gap: Hashable, missing: st
     youngest = stages[states[seen].min()]
     young = _chosen(youngest if recruits is None else recruits, stages, "recruits=")
     if recruits is None and born[~young].any():
-        warn(
-            f"{born[~young].sum():,} new plants were first seen beyond the stage {youngest!r}, and "
-            "are not counted as offspring. List the stages that recruits enter with recruits=.",
-            DataWarning,
-        )
+        fact = f"{born[~young].sum():,} new plants were first seen beyond the stage {youngest!r}"
+        advice = "List the stages that recruits enter with recruits=."
+        warn(f"{fact}, and are not counted as offspring. {advice}", DataWarning)
     born[~young] = 0
     if parents is None:
         parents = stages[-1] if sheet.effort is None else list(stages)
@@ -118,11 +116,9 @@ def follow(sheet: Sheet, recruits: Any, parents: Any, gap: Hashable, missing: st
     totals = np.bincount(time, effort, born.shape[1])
     orphans = born.any(axis=0) & (totals == 0)
     if orphans.any():
-        warn(
-            f"The recruits of {listing(sheet.years[1:][orphans])} had no parent a year before, so "
-            "they are not counted as offspring. Check parents=, or model a seed bank.",
-            DataWarning,
-        )
+        fact = f"The recruits of {listing(sheet.years[1:][orphans])} had no parent a year before"
+        advice = "Check parents=, or model a seed bank."
+        warn(f"{fact}, so they are not counted as offspring. {advice}", DataWarning)
     births = born[:, time] * effort / np.where(totals > 0, totals, 1)[time]
     rule = "equally" if sheet.effort is None else "by effort"
     note = f"New plants in {listing(stages[young])} are shared {rule} among last year's"
@@ -133,10 +129,6 @@ def follow(sheet: Sheet, recruits: Any, parents: Any, gap: Hashable, missing: st
     return Individuals(sheet.outcomes, now, later, births, young, plant, table, notes)
 
 
-def _listed(names: Any) -> list[Any]:
-    return list(names) if is_list_like(names) else [names]
-
-
 def _chosen(names: Any, stages: pd.Index, what: str) -> np.ndarray:
     """Which of the stages are named."""
-    return np.isin(np.arange(len(stages)), stage_positions(_listed(names), stages, what))
+    return np.isin(np.arange(len(stages)), stage_positions(listed(names), stages, what))

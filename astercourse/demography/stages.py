@@ -1,11 +1,9 @@
 """The counts behind a matrix model, from a table of individuals or from typed matrices."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -75,13 +73,10 @@ class StageCounts(Printable):
                 stages ``parents`` a year before: equally, or in proportion to the column
                 ``effort``, such as fruits (for a wide sheet, a list like ``stage``). The default is
                 the last stage, or with effort all.
-            gap: What a blank between two sightings means: the name of a stage, such as
-                ``"dormant"``, or ``"omit"`` the steps into and out of it, which understates
-                survival.
-            dead, missing_fate: As in :meth:`from_table`. A fate is missing when a plant vanishes
-                for good, unmarked.
-            by_year: Gives a dict of counts, by the year in which each step starts, in place of
-                their pool.
+            gap: What a blank between two sightings means: a stage, such as ``"dormant"``, or
+                ``"omit"`` the steps into and out of it, which understates survival.
+            dead, missing_fate: As in :meth:`from_table`, for a plant that vanishes for good.
+            by_year: Gives a dict of counts, by the year in which each step starts, not their pool.
 
         >>> sheet = pd.DataFrame({2021: ["small", "large", None], 2022: ["large", "dead", "small"]})
         >>> StageCounts.from_census(sheet, ["small", "large"]).model.A.to_numpy().tolist()
@@ -107,12 +102,11 @@ class StageCounts(Printable):
         dead: Hashable | list[Hashable] = "dead",
         missing_fate: str = "raise",
         missing_fertility: str = "raise",
-    ) -> StageCounts:
+    ) -> Self:
         """Count a table with a row for each individual and time step.
 
         Args:
-            stages: The names of the stages, youngest first. Case and surrounding space do not
-                count.
+            stages: Their names, youngest first. Case and surrounding space do not count.
             stage, fate: The columns that hold the stage at this census and at the next.
             fertility: The column of offspring alive at the next census, which may be fractions.
                 They enter the stage that the column is named after, or else the first. For several
@@ -145,7 +139,7 @@ class StageCounts(Printable):
         return cls._tally(Individuals(outcomes, now, later, births, shared, rows, census.table))
 
     @classmethod
-    def _tally(cls, records: Individuals) -> StageCounts:
+    def _tally(cls, records: Individuals) -> Self:
         names = pd.Index(records.outcomes[:-1].tolist())
         now = records.now
         k = len(names)
@@ -165,7 +159,7 @@ class StageCounts(Printable):
     @classmethod
     def from_matrices(
         cls, T: Any, F: Any, start: Any, *, stages: Sequence[Hashable] | None = None
-    ) -> StageCounts:
+    ) -> Self:
         """Recover the counts from ``T`` and ``F`` and the numbers they were estimated from.
 
         >>> StageCounts.from_matrices([[0.75]], [[0.5]], [8], stages=["adult"]).fates
@@ -192,7 +186,7 @@ class StageCounts(Printable):
             named(np.tile(n, (len(n), 1)), names, names),
         )
 
-    def with_known(self, T: Any = None, F: Any = None) -> StageCounts:
+    def with_known(self, T: Any = None, F: Any = None) -> Self:
         """The same counts with rates from elsewhere, as ``{from: {to: rate}}``, taken as exact.
 
         A stage named in ``T`` has only those fates and death, and no offspring but those counted
@@ -301,7 +295,7 @@ class StageCounts(Printable):
 
         return propagate(at, self.estimate)
 
-    def resample(self, rng: Seed, cluster: Hashable | None = None) -> StageCounts:
+    def resample(self, rng: Seed, cluster: Hashable | None = None) -> Self:
         """(Internal) The counts of individuals, or of clusters, drawn with replacement."""
         if self.individuals is None:
             raise DataError(
@@ -343,11 +337,10 @@ def propagate(function: Callable[[np.ndarray], Any], estimate: Estimate) -> Esti
 
     rates = estimate.parts.values
     values, names, _ = labelled(at(rates))
-    if not np.isfinite(values).all():
-        raise DataError(
-            f"There is no finite value for {listing(names[~np.isfinite(values)])}. If no death "
-            "was seen in some stage, pool more data or use MatrixPosterior."
-        )
+    infinite = ~np.isfinite(values)
+    if infinite.any():
+        advice = "If no death was seen in some stage, pool more data or use MatrixPosterior."
+        raise DataError(f"There is no finite value for {listing(names[infinite])}. {advice}")
     slopes = np.zeros((len(values), len(rates)))
     steps = STEP * np.maximum(abs(rates), estimate.se)
     for j in np.flatnonzero(estimate.se):

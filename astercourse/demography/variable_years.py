@@ -83,8 +83,7 @@ class Extinction(Printable):
     """Simulated populations, and how many of them fell below a threshold.
 
     Attributes:
-        chance: An ``Estimate`` of the chance of having fallen by each year, with Monte Carlo
-            errors.
+        chance: An ``Estimate`` of the chance of having fallen by each year, with Monte Carlo error.
         log_sizes: The natural log of the size, by year (rows) and path (columns).
     """
 
@@ -141,9 +140,8 @@ def quasi_extinction(
     p = np.logical_or.accumulate(below).mean(axis=1)
     cov = (np.minimum.outer(p, p) - np.outer(p, p)) / paths
     time = pd.RangeIndex(years + 1, name="year")
-    return Extinction(
-        Estimate(p, cov, time[1:]), pd.DataFrame(np.array(log_sizes), time), threshold
-    )
+    chance = Estimate(p, cov, time[1:])
+    return Extinction(chance, pd.DataFrame(np.array(log_sizes), time), threshold)
 
 
 def _read_years(models: Any, chances: Any) -> tuple[pd.Index, np.ndarray, np.ndarray]:

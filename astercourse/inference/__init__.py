@@ -18,7 +18,6 @@ from astercourse.inference.criteria import aic_table
 from astercourse.inference.delta_method import delta
 from astercourse.inference.derivatives import (
     USABLE,
-    Difference,
     central_differences,
     first_differences,
     second_differences,

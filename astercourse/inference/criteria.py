@@ -29,17 +29,14 @@ def aic_table(*fits: Fit, **named_fits: Fit) -> pd.DataFrame:
     for name, fit in zip(names, every, strict=True):
         require_converged(fit)
         if not _same_responses(every[0], fit):
-            raise DataError(
-                f"{names[0]!r} and {name!r} were not fitted to the same responses, so their AICs "
-                "do not compare. Use the same cases, on the same scale."
-            )
+            fault = f"{names[0]!r} and {name!r} were not fitted to the same responses"
+            raise DataError(f"{fault}. AIC needs the same cases, on the same scale.")
         if fit.problems:
             warn(f"The AIC of {name!r} may mislead. {fit.problems[0]}", FitWarning)
 
-    table = pd.DataFrame(
-        {"n_params": [fit.n_params for fit in every], "llf": [fit.llf for fit in every]},
-        index=pd.Index(names, name="model"),
-    )
+    table = pd.DataFrame(index=pd.Index(names, name="model"))
+    table["n_params"] = [fit.n_params for fit in every]
+    table["llf"] = [fit.llf for fit in every]
     k = table["n_params"]
     n = np.array([len(fit.cases) for fit in every])
     table["aic"] = 2 * k - 2 * table["llf"]

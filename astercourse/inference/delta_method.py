@@ -1,8 +1,7 @@
 """The delta method."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,10 +44,8 @@ def delta(
     lifespan     5.000  0.5000
     """
     if not isinstance(estimate, Estimate):
-        raise TypeError(
-            f"delta needs an Estimate, got {type(estimate).__name__}. "
-            "Pass fit.estimate, or Estimate(value, cov)."
-        )
+        advice = "Pass fit.estimate, or Estimate(value, cov)."
+        raise TypeError(f"delta needs an Estimate, got {type(estimate).__name__}. {advice}")
     is_function = callable(g) and not hasattr(g, "free_symbols")
     is_long = len(estimate) > max(MOST_INPUTS, len(estimate.parts.parameters.names))
     with np.errstate(all="ignore"):
@@ -83,7 +80,7 @@ class _Point(pd.Series):
     """Values that answer to ``x["name"]`` and, where labels are not integers, to ``x[0]``."""
 
     @property
-    def _constructor(self) -> type[_Point]:
+    def _constructor(self) -> type:
         return _Point
 
     def __getitem__(self, key: Any) -> Any:
@@ -105,9 +102,8 @@ def _numeric(g: Any, jacobian: Any, estimate: Estimate) -> tuple[Any, np.ndarray
     if jacobian is not None:
         derivative = _given(jacobian(_argument(estimate, x.copy())), estimate, derivative.shape)
     elif free.any():
-        derivative[:, free] = _slopes(
-            lambda v: _call(g, estimate, free, v), x[free], np.fmax(abs(x), se)[free], se[free]
-        )
+        g_at = partial(_call, g, estimate, free)
+        derivative[:, free] = _slopes(g_at, x[free], np.fmax(abs(x), se)[free], se[free])
     derivative[:, unknown] = _depends_on(g, estimate, unknown)[:, None]
     return value, derivative
 
@@ -171,10 +167,8 @@ def _given(derivative: Any, estimate: Estimate, shape: tuple[int, ...]) -> np.nd
         derivative = derivative[estimate.parts.labels]
     matrix = np.array(derivative, float)
     if matrix.squeeze().shape != tuple(n for n in shape if n != 1):
-        raise DataError(
-            f"jacobian must return shape {shape}, a row per output and a column per input; "
-            f"got {matrix.shape}."
-        )
+        expected = f"shape {shape}, a row per output and a column per input"
+        raise DataError(f"jacobian must return {expected}; got {matrix.shape}.")
     return matrix.reshape(shape)
 
 
@@ -195,9 +189,8 @@ def _symbolic(g: Any, estimate: Estimate) -> tuple[Any, np.ndarray]:
         labels = [str(symbols[0])]  # there is no doubt what it stands for
     for name in map(str, symbols):
         if name not in labels:
-            raise DataError(
-                f"The symbol {name!r} is not one of the estimate's labels. {suggest(name, labels)}"
-            )
+            hint = suggest(name, labels)
+            raise DataError(f"The symbol {name!r} is not one of the estimate's labels. {hint}")
         if labels.count(name) > 1:
             raise DataError(f"Several values are labelled {name!r}. Use .rename(...) first.")
     # SymPy's symbols are complex by default, and then abs() has no derivative.

@@ -1,7 +1,5 @@
 """Case deletion: how much each case moves a fit."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +12,7 @@ from astercourse.inference.fit import Fit
 SHOWN = 5  # cases in a summary
 
 
-def case_deletion(fit: Fit, *, progress: bool = True) -> CaseDeletion:
+def case_deletion(fit: Fit, *, progress: bool = True) -> "CaseDeletion":
     r"""Refit without each case in turn; for an aster fit, without each individual.
 
     Cook's likelihood displacement is :math:`2\{\ell(\hat\theta) - \ell(\hat\theta_{(i)})\}`, where
@@ -53,11 +51,8 @@ def case_deletion(fit: Fit, *, progress: bool = True) -> CaseDeletion:
         if reasons:
             problems[i] = " ".join(reasons)
     if problems:
-        warn(
-            f"Deleting cases {listing(cases[list(problems)])} gave a fit with problems. "
-            "The result's .problems says what happened to each.",
-            FitWarning,
-        )
+        fault = f"Deleting cases {listing(cases[list(problems)])} gave a fit with problems."
+        warn(f"{fault} The result's .problems says what happened to each.", FitWarning)
     return CaseDeletion(
         fit,
         pd.DataFrame(params, cases, names),
@@ -73,12 +68,9 @@ class CaseDeletion(Printable):
 
     Attributes:
         fit: The fit to all the cases.
-        params, llf: The estimates without each case, and the log likelihood of the cases that
-            remain.
-        displacement: Cook's likelihood displacement; infinite for a case that the others make
-            impossible.
-        problems: What went wrong, for each deletion that has a problem which the whole fit does
-            not.
+        params, llf: The estimates without each case, and the log likelihood of the other cases.
+        displacement: Cook's likelihood displacement; infinite if the others make a case impossible.
+        problems: What went wrong, for each deletion with a problem that the whole fit lacks.
     """
 
     fit: Fit
@@ -109,10 +101,6 @@ class CaseDeletion(Printable):
         table = pd.concat([self.displacement, self.standardized_change], axis=1).iloc[order]
         problems = self.problems[:SHOWN]
         health = [f"Warning: without case {case}: {text}" for case, text in problems.items()]
-        return Report(
-            "Case deletion: the most influential cases",
-            health,
-            {"Cases": len(self.params), "Deletions with problems": len(self.problems)},
-            table,
-            ["Each parameter's column is its change without the case, in standard errors."],
-        )
+        facts = {"Cases": len(self.params), "Deletions with problems": len(self.problems)}
+        note = "Each parameter's column is its change without the case, in standard errors."
+        return Report("Case deletion: the most influential cases", health, facts, table, [note])

@@ -17,9 +17,7 @@ def as_vector(value: Any, labels: pd.Index, name: str) -> np.ndarray:
         value = pd.Series(value)
     if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
         if not value.index.is_unique:
-            raise DataError(
-                f"{name} needs one value for each of {listing(labels)}, but has several."
-            )
+            raise DataError(f"{name} needs one value for each of {listing(labels)}, not several.")
         missing = labels.difference(value.index)
         extra = value.index.difference(labels)
         if len(missing) or len(extra):
@@ -28,9 +26,7 @@ def as_vector(value: Any, labels: pd.Index, name: str) -> np.ndarray:
         value = value.reindex(labels)
     array: np.ndarray = np.atleast_1d(np.ma.asarray(value, float).filled(np.nan))
     if array.shape != (len(labels),):
-        raise DataError(
-            f"{name} needs {len(labels):,} values ({listing(labels)}), got {array.size:,}."
-        )
+        raise DataError(f"{name} needs {len(labels)} values ({listing(labels)}), got {array.size}.")
     if not np.isfinite(array).all():
         raise DataError(f"{name} is not finite at {listing(labels[~np.isfinite(array)])}.")
     return array
@@ -43,7 +39,5 @@ def check_theta(sweep: Sweep, layout: Layout) -> None:
         j, i = invalid[-1]
         rows, _, family = sweep.graph.group_of[j]
         theta = listing(f"{t:.4g}" for t in sweep.theta[rows, i])
-        raise DataError(
-            f"At {layout.describe_place(rows, i)}, theta is {theta}, but for {family} it must "
-            f"{family.theta_rule}."
-        )
+        rule = f"for {family} it must {family.theta_rule}"
+        raise DataError(f"At {layout.describe_place(rows, i)}, theta is {theta}, but {rule}.")

@@ -173,9 +173,8 @@ def _follow_arrow(
         case _, "beta":
             return _eta_to_beta(model, value, tangent)
         case "mu", "tau":
-            return predictor.flat @ value.ravel(), tangent.reshape(
-                -1, value.size
-            ) @ predictor.flat.T
+            flat = predictor.flat
+            return flat @ value.ravel(), tangent.reshape(-1, value.size) @ flat.T
         case "mu", "xi":  # by the quotient rule
             sizes = _mean_sizes(layout, value)
             sizes_tangent = np.where(graph.pred[:, None] == ROOT, 0, tangent[:, graph.pred])
@@ -247,9 +246,7 @@ def _eta_to_beta(model: AsterModel, eta: np.ndarray, tangent: np.ndarray) -> Pai
     if distance.max() > ON_THE_MODEL * (1 + np.abs(eta).max()):
         j, i = np.unravel_index(distance.argmax(), eta.shape)
         place = layout.describe_place(slice(j, j + 1), int(i))
-        raise DataError(
-            f"No beta gives this {predictor.parameter}: at {place} it is {distance.max():.4g} "
-            f"from the nearest that {model.formula!r} allows."
-        )
+        gap = f"{distance.max():.4g} from the nearest that {model.formula!r} allows"
+        raise DataError(f"No beta gives this {predictor.parameter}: at {place} it is {gap}.")
     check_theta(predictor.sweep(beta), layout)
     return beta, coefficients[1:]

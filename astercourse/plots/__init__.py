@@ -8,18 +8,6 @@ from astercourse.plots.matrices import credible_intervals, life_cycle, paths
 from astercourse.plots.style import use_style
 
 __all__ = [
-    "band",
-    "credible_intervals",
-    "effects",
-    "graph",
-    "graph_png",
-    "influence",
-    "intervals",
-    "landscape",
-    "life_cycle",
-    "normal_quantiles",
-    "paths",
-    "profile",
-    "residuals",
-    "use_style",
-]
+    "band", "credible_intervals", "effects", "graph", "graph_png", "influence", "intervals",
+    "landscape", "life_cycle", "normal_quantiles", "paths", "profile", "residuals", "use_style",
+]  # fmt: skip

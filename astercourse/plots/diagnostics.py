@@ -11,7 +11,7 @@ from scipy import special
 
 from astercourse.errors import DataError, check_choice
 from astercourse.inference import CaseDeletion, Fit, Seed
-from astercourse.plots.style import COLORS, axes, note_missing, plain
+from astercourse.plots.style import COLORS, Panel, axes, note_missing, plain
 
 # For each scale of an influence plot, the attribute of CaseDeletion and the axis's unit.
 CHANGES = {
@@ -28,7 +28,7 @@ def residuals(
     against: ArrayLike | None = None,
     worst: int = 3,
     rng: Seed = None,
-    ax: Axes | None = None,
+    ax: Panel = None,
 ) -> Axes:
     """Residuals against the fitted values, or against a value for each residual.
 
@@ -50,7 +50,7 @@ def residuals(
     return ax
 
 
-def normal_quantiles(fit: Fit, *, worst: int = 3, rng: Seed = None, ax: Axes | None = None) -> Axes:
+def normal_quantiles(fit: Fit, *, worst: int = 3, rng: Seed = None, ax: Panel = None) -> Axes:
     """Sorted quantile residuals against normal quantiles; a right model follows the line."""
     values = fit.residuals("quantile", rng=rng)
     ranks = values.rank(method="first").to_numpy()
@@ -68,7 +68,7 @@ def influence(
     *,
     scale: str = "percent",
     worst: int = 3,
-    ax: Axes | None = None,
+    ax: Panel = None,
 ) -> Axes:
     """Each case's likelihood displacement, or the change in one parameter when it is deleted.
 
@@ -109,25 +109,15 @@ def _scatter(ax: Axes, x: np.ndarray, values: pd.Series, worst: int) -> Axes:
 def _label_point(ax: Axes, x: Any, y: float, text: str) -> None:
     """Write beside a point, on the side that faces the middle of the plot."""
     on_the_right = ax.convert_xunits(x) > np.mean(ax.get_xlim())
-    ax.annotate(
-        text,
-        (x, y),
-        xytext=(-4 if on_the_right else 4, 2),
-        textcoords="offset points",
-        ha="right" if on_the_right else "left",
-        size="small",
-    )
+    align = "right" if on_the_right else "left"
+    offset = (-4 if on_the_right else 4, 2)
+    ax.annotate(text, (x, y), offset, textcoords="offset points", ha=align, size="small")
 
 
 def _mark_on_frame(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
     """Crosses along the bottom for minus infinity, and along the top for infinity or NaN."""
-    ax.plot(
-        x,
-        np.where(y == -np.inf, 0, 1),
-        "x",
-        color=COLORS["red"],
-        label=f"{len(x):,} infinite or undefined",
-        clip_on=False,
-        transform=ax.get_xaxis_transform(),  # heights from 0 to 1, whatever the data's range
-    )
+    frame = ax.get_xaxis_transform()  # heights from 0 to 1, whatever the data's range
+    heights = np.where(y == -np.inf, 0, 1)
+    label = f"{len(x):,} infinite or undefined"
+    ax.plot(x, heights, "x", color=COLORS["red"], label=label, clip_on=False, transform=frame)
     ax.legend()

@@ -15,10 +15,10 @@ def lay_out(graph: Graph) -> Places:
     places: Places = {ROOT: (0, 0)}
     node = ROOT
     rivals: list[int] = []  # the others of this node's dependence group, which hang below it
-    last_branch_height = None
+    last_height = None  # that of the tallest side branch of the node before
     while True:
         column = places[node][0]
-        following = tree.next_on_trunk(node, rivals, last_branch_height)
+        following = tree.next_on_trunk(node, rivals, last_height)
         group = [] if following is None else tree.group_of(following)
         branches = [j for j in tree.successors[node] if j not in group]
         next_column = max(tree.hang(rivals + branches, column, 1, places), column + 1)
@@ -30,7 +30,7 @@ def lay_out(graph: Graph) -> Places:
         if len(rivals) > 1 and dead_ends:  # one goes above the trunk, so that arrows do not cross
             rivals.remove(dead_ends[0])
             places[dead_ends[0]] = (next_column, -1)
-        last_branch_height = max((tree.height[j] for j in branches), default=None)
+        last_height = max((tree.height[j] for j in branches), default=None)
         places[following] = (next_column, 0)
         node = following
 
@@ -52,15 +52,13 @@ class _Tree:
         rows = self.graph.group_of[node].rows
         return list(range(rows.start, rows.stop))
 
-    def next_on_trunk(
-        self, node: int, rivals: list[int], last_branch_height: int | None
-    ) -> int | None:
+    def next_on_trunk(self, node: int, rivals: list[int], last_height: int | None) -> int | None:
         """The successor that carries the trunk on, or None where the trunk ends."""
         options = self.successors[node]
         if not options:
             return None
         # The last step of a repeating pattern hangs down like the steps before it.
-        if len(options) == 1 and self.height[options[0]] == last_branch_height:
+        if len(options) == 1 and self.height[options[0]] == last_height:
             return None
         group = self.group_of(max(options, key=self.height.__getitem__))
         tallest = max(group, key=self.height.__getitem__)

@@ -13,7 +13,7 @@ from matplotlib.text import Text
 
 from astercourse.life_history import ROOT, Graph
 from astercourse.plots.graph_layout import Places, lay_out
-from astercourse.plots.style import COLORS, axes, plain
+from astercourse.plots.style import COLORS, Panel, axes, plain
 
 MOST_DRAWN = 200  # nodes; a notebook would shrink more until no name could be read
 
@@ -24,7 +24,7 @@ ROW_HEIGHT = 0.72
 LEGEND_HEIGHT = 0.2
 
 
-def graph(graph: Graph, *, ax: Axes | None = None) -> Axes:
+def graph(graph: Graph, *, ax: Panel = None) -> Axes:
     """Draw a graph: arrows from predecessors, dashes within dependence groups, colour by family."""
     places = lay_out(graph)
     ax = axes(ax, _figure_size(graph, places))
@@ -75,29 +75,15 @@ def _connect(ax: Axes, tail: Text, head: Text, **style: Any) -> None:
     """A line from the edge of one node's box to the edge of another's."""
     ends = {"patchA": tail.get_bbox_patch(), "patchB": head.get_bbox_patch()}
     line = {"color": "0.25", "shrinkA": 1, "shrinkB": 1, **ends, **style}
-    ax.annotate(
-        "",
-        xy=head.get_position(),
-        xytext=tail.get_position(),
-        arrowprops=line,
-        zorder=4,
-        annotation_clip=False,
-    )
+    start = tail.get_position()
+    ax.annotate("", head.get_position(), start, arrowprops=line, zorder=4, annotation_clip=False)
 
 
 def _legend(ax: Axes, fills: dict[str, str]) -> None:
-    keys = [
-        Patch(facecolor=color, edgecolor="0.35", label=family.removesuffix("()"))
-        for family, color in fills.items()
-    ]
-    ax.legend(
-        handles=keys,
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        ncols=3 if len(keys) < 4 else 2,
-        frameon=False,
-        fontsize=9,
-    )
+    keys = [Patch(facecolor=color, edgecolor="0.35") for color in fills.values()]
+    names = [family.removesuffix("()") for family in fills]
+    below: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
+    ax.legend(keys, names, ncols=3 if len(keys) < 4 else 2, frameon=False, fontsize=9, **below)
 
 
 def _figure_size(graph: Graph, places: Places) -> tuple[float, float]:

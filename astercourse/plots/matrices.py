@@ -11,14 +11,14 @@ from matplotlib.path import Path
 from matplotlib.ticker import LogFormatter
 
 from astercourse.demography import Extinction, MatrixModel, MatrixPosterior, stage_positions
-from astercourse.plots.style import COLORS, axes, label_rows, plain
+from astercourse.plots.style import COLORS, Panel, axes, label_rows, plain
 
 RADIUS = 0.24  # of a stage's circle; the stages are 1 apart
 LETTERS = 9  # that fit across a circle in 10-point type
 LARGEST_LOG = 200  # of a size that is drawn: the ticks of a longer axis would overflow
 
 
-def life_cycle(model: MatrixModel, *, ax: Axes | None = None) -> Axes:
+def life_cycle(model: MatrixModel, *, ax: Panel = None) -> Axes:
     """The stages in a row, with a solid arrow for each transition and a dashed one for offspring.
 
     Arrows that lead forward run above the row, and those that lead back run below it.
@@ -44,14 +44,9 @@ def _arrow(ax: Axes, source: int, target: int, rate: float, births: bool) -> flo
     """Draw an arrow with its rate at the middle, and return the height of that label."""
     color = COLORS["red" if births else "blue"]
     points = _control_points(source, target, births)
-    arrow = FancyArrowPatch(
-        path=Path(points, [Path.MOVETO, Path.CURVE4, Path.CURVE4, Path.CURVE4]),
-        arrowstyle="-|>",
-        mutation_scale=13,
-        color=color,
-        linestyle="--" if births else "-",
-    )
-    ax.add_patch(arrow)
+    curve = Path(points, [Path.MOVETO, Path.CURVE4, Path.CURVE4, Path.CURVE4])
+    line: Any = {"color": color, "linestyle": "--" if births else "-"}
+    ax.add_patch(FancyArrowPatch(path=curve, arrowstyle="-|>", mutation_scale=13, **line))
     x, y = np.array([1, 3, 3, 1]) / 8 @ points  # the middle of a cubic Bézier curve
     rounded = float(f"{rate:.3g}")  # and back to a number, so that 1230 is written in full
     box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
@@ -93,7 +88,7 @@ def credible_intervals(
     stage: Hashable | None = None,
     alpha: float = 0.05,
     shift: float = 0,
-    ax: Axes | None = None,
+    ax: Panel = None,
     **style: Any,
 ) -> Axes:
     """Each rate's posterior mean and credible interval, for one starting ``stage`` or for all.
@@ -117,7 +112,7 @@ def credible_intervals(
     return ax
 
 
-def paths(extinction: Extinction, *, shown: int = 50, ax: Axes | None = None) -> Axes:
+def paths(extinction: Extinction, *, shown: int = 50, ax: Panel = None) -> Axes:
     """The first ``shown`` simulated populations, the median of all of them, and the threshold."""
     ax = axes(ax)
     logs = extinction.log_sizes

@@ -5,10 +5,5 @@ from astercourse.symbolic.checking import check_derivative
 from astercourse.symbolic.cumulants import aster_transform, cumulant
 
 __all__ = [
-    "aster_transform",
-    "check_derivative",
-    "cumulant",
-    "hessian",
-    "implicit_derivative",
-    "jacobian",
-]
+    "aster_transform", "check_derivative", "cumulant", "hessian", "implicit_derivative", "jacobian",
+]  # fmt: skip

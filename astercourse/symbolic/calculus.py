@@ -41,7 +41,7 @@ def implicit_derivative(equation: Any, unknown: Any, variables: Any) -> sympy.Ma
     >>> implicit_derivative(sympy.Eq(x**2 + y**2, 1), y, x)
     Matrix([[-x/y]])
     """
-    sides = as_column([_equal_to_zero(each) for each in as_list(equation)])
+    sides = as_column([e.lhs - e.rhs if isinstance(e, sympy.Eq) else e for e in as_list(equation)])
     slope = jacobian(sides, unknown)
     if not slope.is_square:
         raise DataError(f"Got {slope.rows} equations for {slope.cols} unknowns; give one for each.")
@@ -67,11 +67,6 @@ def as_column(f: Any) -> sympy.Matrix:
         raise TypeError(f"Expected SymPy expressions, got {error.expr!r}.") from None
 
 
-def _equal_to_zero(equation: Any) -> Any:
-    """The expression that an equation sets to 0."""
-    return equation.lhs - equation.rhs if isinstance(equation, sympy.Eq) else equation
-
-
 def _variables(variables: Any, f: sympy.Matrix) -> list[sympy.Symbol]:
     """The symbols to differentiate by; a namesake with other assumptions would silently give 0."""
     symbols = as_list(variables)
@@ -79,8 +74,6 @@ def _variables(variables: Any, f: sympy.Matrix) -> list[sympy.Symbol]:
         if not isinstance(symbol, sympy.Symbol):
             raise TypeError(f"Expected a SymPy symbol to differentiate by, got {symbol!r}.")
         if any(other != symbol and str(other) == str(symbol) for other in f.free_symbols):
-            raise DataError(
-                f"Two different symbols are named {symbol}. Define it once, with one set of "
-                "assumptions such as positive=True."
-            )
+            advice = "Define it once, with one set of assumptions such as positive=True."
+            raise DataError(f"Two different symbols are named {symbol}. {advice}")
     return symbols

@@ -1,10 +1,8 @@
 """Checking a claimed derivative against finite differences."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import mpmath
 import numpy as np
@@ -41,9 +39,8 @@ def check_derivative(
 
     Args:
         f: A SymPy expression, a list or matrix of them, or a Python function.
-        derivative: The claimed derivative, as SymPy, as a Python function or as its values at the
-            point. It has a row per output and a column per input; a single row or column may be
-            flat.
+        derivative: The claim, as SymPy, a Python function or its values at the point. It has a row
+            per output and a column per input; a single row or column may be flat.
         at: The point: a dict from symbols (or names) to numbers, which SymPy needs, or just the
             numbers. A Python function gets them in order as one array, or a lone number as a float.
         wrt: The keys of ``at`` to differentiate by, in column order; by default, all of them.
@@ -67,9 +64,7 @@ def check_derivative(
     point = _Point.read(at)
     chosen = point.names if wrt is None else [str(key) for key in as_list(wrt)]
     if not chosen or not set(chosen) <= set(point.names):
-        raise DataError(
-            f"wrt must name some of {listing(point.names)}, got {listing(chosen) or 'none'}."
-        )
+        raise DataError(f"wrt must name some of {listing(point.names)}, got {chosen}.")
     columns = [point.names.index(name) for name in chosen]
     function = _as_function(f, point, subtract_value=True)
 
@@ -116,7 +111,7 @@ class _Point:
     is_one_number: bool
 
     @classmethod
-    def read(cls, at: Any) -> _Point:
+    def read(cls, at: Any) -> Self:
         if isinstance(at, Mapping | pd.Series):
             names = [str(key) for key, _ in at.items()]
             values = np.array([value for _, value in at.items()], float).ravel()

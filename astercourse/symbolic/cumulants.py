@@ -23,17 +23,14 @@ def cumulant(model: Family | Graph, parameter: Any, *, root: Any = 1) -> sympy.E
     """
     if isinstance(model, Graph):
         theta = aster_transform(model, parameter, inverse=True)
-        first = (group for group in model.groups if group.pred == ROOT)
-        return root * sum(
-            group.family.symbolic_cumulant(theta[group.rows], sympy) for group in first
-        )
+        first = [group for group in model.groups if group.pred == ROOT]
+        return root * sum(cumulant(group.family, theta[group.rows]) for group in first)
     if not isinstance(model, Family):
         raise TypeError(f"Expected a Graph or a family such as Bernoulli(), got {model!r}.")
     theta = list(as_column(parameter))
     if not model.takes(len(theta)):
-        raise DataError(
-            f"{model} takes {model.n_nodes or '2 or more'} symbol(s), got {len(theta)}."
-        )
+        count = model.n_nodes or "2 or more"
+        raise DataError(f"{model} takes {count} symbol(s), got {len(theta)}.")
     return root * model.symbolic_cumulant(theta, sympy)
 
 

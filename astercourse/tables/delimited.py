@@ -49,10 +49,8 @@ def _split(text: str, separator: str, notes: list[str]) -> Rows:
         for row in reader:
             broken = [cell for cell in row if "\n" in cell] if reader.line_num > number else []
             if any(cell.count(separator) >= len(row) - 1 > 0 for cell in broken):  # a row's worth
-                notes.append(
-                    f"Quotation marks join rows {number} to {reader.line_num} into one. "
-                    "If they are separate rows, remove the marks."
-                )
+                fault = f"Quotation marks join rows {number} to {reader.line_num} into one."
+                notes.append(f"{fault} If they are separate rows, remove the marks.")
             cells = [clean(cell) for cell in row]
             if any(cells):
                 rows[number] = cells
@@ -92,16 +90,13 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         row = content.count(b"\n", 0, error.start) + 1
         guess = None if encoding else _code_page(content)
         if guess is None:
-            raise DataError(
-                f"Row {row} has a byte, {content[error.start]:#x}, that is not {error.encoding}. "
-                "Retype that cell, or name the file's encoding, as in encoding='cp1252'."
-            ) from None
+            fault = f"Row {row} has a byte, {content[error.start]:#x}, that is not {error.encoding}"
+            advice = "Retype that cell, or name the file's encoding, as in encoding='cp1252'."
+            raise DataError(f"{fault}. {advice}") from None
         # Show the first doubtful cell, by which the user can judge the guess.
         example = next(_accented(content)).decode(guess, "ignore")[:40]
-        notes.append(
-            f"It does not say its encoding and was read as {guess}, which gives {example!r}. "
-            f"Pass encoding={guess!r} if that is right, or another encoding if not."
-        )
+        reading = f"It does not say its encoding and was read as {guess}, which gives {example!r}."
+        notes.append(f"{reading} Pass encoding={guess!r} if that is right, or another if not.")
         return content.decode(guess)
 
 

@@ -33,10 +33,8 @@ def find_header(rows: Rows, notes: list[str]) -> int:
     rival = len(below) > _FEW_ROWS and _could_be_names(rows, below[0])
     passed_over = any(len(filled(rows[number])) > 1 for number in rows if number < header)
     if numerals or passed_over or (rival and all(_recurs(rows, below[1]))):
-        notes.append(
-            f"Row {header} ({listing(names, 4)}) was taken as the column names, "
-            f"and the data start below it. Pass header_row={header} to confirm, or another row."
-        )
+        advice = f"Pass header_row={header} to confirm, or another row."
+        notes.append(f"Row {header} ({listing(names, 4)}) was taken as the column names. {advice}")
     return header
 
 

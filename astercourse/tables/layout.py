@@ -57,10 +57,8 @@ def find_table(grid: Grid, header_row: int | None, skip_rows: set[int], notes: l
     _check_rows(body, notes)
     merged = [cells for cells in grid.merged if body.keys() & map(int, re.findall(r"\d+", cells))]
     if merged:
-        notes.append(
-            f"Cells {listing(merged, 4)} are merged, and only the first of each has a value. "
-            "If the value belongs in all of them, unmerge them and fill it in."
-        )
+        fault = f"Cells {listing(merged, 4)} are merged, and only the first of each has a value."
+        notes.append(f"{fault} If the value belongs in all of them, unmerge them and fill it in.")
     if grid.separator:
         names = _align(names, body, grid, notes)
     return _name_columns(names, body, notes)

@@ -43,10 +43,8 @@ def read(content: bytes, name: str | None, encoding: str | None) -> pd.DataFrame
     except DataError:
         raise
     except Exception as error:  # rdata raises many kinds, down to AssertionError
-        raise DataError(
-            f"It is damaged, or holds what cannot be read outside R ({error!r}). In R, save the "
-            "data frame alone with saveRDS() or write.csv()."
-        ) from error
+        advice = "In R, save the data frame alone with saveRDS() or write.csv()."
+        raise DataError(f"It is damaged, or only R can read it ({error!r}). {advice}") from error
 
 
 def _parse(content: bytes) -> Any:

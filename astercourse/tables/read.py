@@ -3,11 +3,11 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from astercourse.errors import DataError, DataWarning, check_choice, warn
+from astercourse.frames import listed
 from astercourse.tables import delimited, layout, limits, r_files, workbook
 from astercourse.tables.columns import interpret
 
@@ -57,7 +57,7 @@ def read_table(
         raise DataError(f"read_table needs the path of a file, not a {type(path).__name__}.")
     if decimal is not None:
         check_choice("decimal", decimal, ".,")
-    skipped, markers, labels = map(_as_list, (skip_rows, missing, text))
+    skipped, markers, labels = map(listed, (skip_rows, missing, text))
     if not all(isinstance(row, int) and row > 0 for row in skipped):
         raise DataError(f"skip_rows takes row numbers, counted from 1, not {skip_rows!r}.")
     path = Path(path).expanduser()
@@ -83,10 +83,6 @@ def read_table(
     if notes:
         warn(f"{path.name}: " + "\n".join(notes), DataWarning)
     return layout.with_row_names(frame, row_names)
-
-
-def _as_list(value: Any) -> list[Any]:
-    return list(value) if pd.api.types.is_list_like(value) else [value]
 
 
 def _refuse(kind: str, **options: object) -> None:

@@ -43,10 +43,8 @@ def read(content: bytes, name: str | None, notes: list[str]) -> Grid:
     except (DataError, KeyboardInterrupt):
         raise
     except BaseException as error:  # whatever a parser raises; calamine's panic is no Exception
-        raise DataError(
-            f"It is damaged, has a password, or is not an xlsx, xls or ods workbook ({error}). "
-            "Unpack it, or save it as xlsx or CSV."
-        ) from error
+        fault = f"It is damaged, has a password, or is not an xlsx, xls or ods workbook ({error})."
+        raise DataError(f"{fault} Unpack it, or save it as xlsx or CSV.") from error
 
 
 def _read_xlsx(content: bytes, name: str | None, notes: list[str]) -> Grid:

@@ -35,12 +35,9 @@ class Layout:
     def index(self) -> pd.MultiIndex:
         """The labels (id, varb) of the rows."""
         nodes, individuals = self.order
-        return pd.MultiIndex(
-            levels=[self.ids, self.graph.names],
-            codes=[individuals, nodes],
-            names=["id", "varb"],
-            verify_integrity=False,
-        )
+        levels = [self.ids, self.graph.names]
+        codes = [individuals, nodes]
+        return pd.MultiIndex(levels, codes, names=["id", "varb"], verify_integrity=False)
 
     @property
     def root_of_each(self) -> np.ndarray:

@@ -61,24 +61,18 @@ def _read(fitted: Layout, frame: pd.DataFrame) -> Layout:
         root = None
     if root is None and not np.isin(fitted.root, (0, 1)).all():
         name = fitted.roles.get("root", "root")
-        warn(
-            f"These results are for a root of 1, though the fitted roots go up to "
-            f"{label(fitted.root.max())}. To choose the root, give {name!r} among the new values.",
-            DataWarning,
-        )
+        fact = f"the fitted roots go up to {label(fitted.root.max())}"
+        advice = f"To choose the root, give {name!r} among the new values."
+        warn(f"These results are for a root of 1, though {fact}. {advice}", DataWarning)
     if varb is not None:
         if id is None:
-            raise DataError(
-                f"newdata has a column of nodes, {varb!r}, so it needs one called 'id'."
-            )
+            raise DataError(f"newdata has the nodes' column {varb!r}, so it needs one called 'id'.")
         return long_layout(frame, fitted.graph, id, varb, root)
 
     facts = [name for name, column in fitted.columns.items() if column.of_nodes and name in frame]
     if facts:
-        raise DataError(
-            f"{listing(facts)} describes nodes, not individuals, and is already known. Drop it "
-            "from newdata, which has one row for each individual."
-        )
+        fault = f"{listing(facts)} describes nodes, not individuals, and is already known."
+        raise DataError(f"{fault} Drop it from newdata, which has one row for each individual.")
     if id is not None and frame[id].duplicated().any():  # the same individuals under other terms
         frame = frame.drop(columns=[id]).reset_index(drop=True)
         id = None

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from astercourse.errors import DataError, Problem, fold, label, listing, suggest
-from astercourse.frames import as_numbers, find_column
+from astercourse.frames import as_numbers, find_column, listed
 from astercourse.life_history.data.columns import Column
 from astercourse.life_history.data.layout import Layout
 from astercourse.life_history.data.responses import data_error
@@ -19,10 +19,8 @@ MOST_CELLS = 100_000_000  # each array of nodes by individuals then takes 800 MB
 def check_table(frame: Any, graph: Any) -> None:
     """Refuse a frame that cannot be laid out at all."""
     if not isinstance(frame, pd.DataFrame) or not isinstance(graph, Graph):
-        raise DataError(
-            f"Expected a DataFrame and a Graph, got {type(frame).__name__} and "
-            f"{type(graph).__name__}. To read a file, use read_table."
-        )
+        got = f"{type(frame).__name__} and {type(graph).__name__}"
+        raise DataError(f"Expected a DataFrame and a Graph, got {got}. For a file, use read_table.")
     if not len(frame):
         raise DataError("The table has no rows.")
     if not frame.columns.is_unique:
@@ -42,10 +40,8 @@ def wide_layout(frame: pd.DataFrame, graph: Graph, id: Hashable, root: Any) -> L
         ids = pd.RangeIndex(len(frame))
     _check_no_blanks(ids, id)
     if not ids.is_unique:
-        raise DataError(
-            f"Column {id!r} repeats {listing(ids[ids.duplicated()].unique())}. Give each "
-            "individual one row and a label of its own."
-        )
+        fault = f"Column {id!r} repeats {listing(ids[ids.duplicated()].unique())}."
+        raise DataError(f"{fault} Give each individual one row and a label of its own.")
     shape = _checked_shape(graph, len(ids))
     columns = {str(name): Column.of(values).shaped(1, -1) for name, values in frame.items()}
     columns = _with_facts(columns, graph)
@@ -68,10 +64,8 @@ def long_layout(frame: pd.DataFrame, graph: Graph, id: Any, varb: Any, root: Any
     present = np.zeros(_checked_shape(graph, len(ids)), bool)
     present[order] = True
 
-    columns = {
-        str(name): Column.of(values).placed(order, present)
-        for name, values in frame.drop(columns=[varb]).items()
-    }
+    covariates = frame.drop(columns=[varb]).items()
+    columns = {str(name): Column.of(values).placed(order, present) for name, values in covariates}
     columns = _with_facts(columns, graph)
     if isinstance(frame[varb].dtype, pd.CategoricalDtype):  # its order picks the baseline
         spelling = {fold(name): name for name in graph.names}
@@ -94,10 +88,9 @@ def check_someone_has_each_node(layout: Layout) -> None:
         if node.only_for and not layout.present[group.rows].any():
             name, wanted = next(iter(node.only_for.items()))
             values = layout.columns[name].levels or np.unique(layout.columns[name].values)
-            raise DataError(
-                f"{node.names[0]!r} is only for individuals with {node.only_for}, and there are "
-                f"none. {suggest(wanted, map(label, values))}"
-            )
+            hint = suggest(wanted, map(label, values))
+            rule = f"{node.names[0]!r} is only for individuals with {node.only_for}"
+            raise DataError(f"{rule}, and there are none. {hint}")
 
 
 def _check_rows(graph: Graph, ids: pd.Index, order: Any, present: np.ndarray, columns: Any) -> None:
@@ -137,10 +130,8 @@ def _checked_shape(graph: Graph, individuals: int) -> tuple[int, int]:
 def _check_no_blanks(labels: pd.Index, column: Hashable) -> None:
     """Refuse a blank among the labels of individuals or nodes."""
     if labels.hasnans:
-        rows = listing(np.flatnonzero(labels.isna()) + 1)
-        raise DataError(
-            f"Column {column!r} is blank in row(s) {rows}, counting from 1; fill it in."
-        )
+        where = f"row(s) {listing(np.flatnonzero(labels.isna()) + 1)}, counting from 1"
+        raise DataError(f"Column {column!r} is blank in {where}; fill it in.")
 
 
 def _read_roots(frame: pd.DataFrame, root: Any) -> np.ndarray:
@@ -149,9 +140,8 @@ def _read_roots(frame: pd.DataFrame, root: Any) -> np.ndarray:
         root = "root" if "root" in frame else 1
     values = frame[find_column(frame, root)] if isinstance(root, str) else root
     if isinstance(values, pd.Series) and not values.index.equals(frame.index):
-        raise DataError(
-            "root's labels are not the table's, in order. Make it a column of the table."
-        )
+        advice = "Make it a column of the table."
+        raise DataError(f"root's labels are not the table's, in order. {advice}")
     if np.ndim(values) and len(values) != len(frame):
         raise DataError(f"root has {len(values)} values, but the table has {len(frame)} rows.")
     return np.broadcast_to(as_numbers(values), len(frame))
@@ -184,10 +174,8 @@ def _with_facts(columns: dict[str, Column], graph: Graph) -> dict[str, Column]:
         in_graph = pd.Series(facts[name].at(rows, 0)).astype(object)
         in_table = pd.Series(columns[name].at(rows, 0)).astype(object)
         if columns[name].varies_by_individual or not in_graph.equals(in_table):
-            raise DataError(
-                f"{name!r} is both a fact of the graph and a column of the table, with different "
-                "values. Rename or drop one of them."
-            )
+            fault = f"{name!r} is both a fact of the graph and a column of the table"
+            raise DataError(f"{fault}, with different values. Rename or drop one of them.")
     return columns | facts
 
 
@@ -205,7 +193,7 @@ def _eligible(graph: Graph, columns: Mapping[str, Column], shape: tuple[int, ...
             if values.hasnans:
                 rows = listing(np.flatnonzero(values.isna()) + 1)
                 raise DataError(f"{rule}, but {name!r} is blank for individual(s) number {rows}.")
-            allowed = set(map(fold, wanted if pd.api.types.is_list_like(wanted) else [wanted]))
+            allowed = set(map(fold, listed(wanted)))
             matches = [value for value in values.unique() if fold(value) in allowed]
             eligible[group.rows] &= values.isin(matches).to_numpy()
     return eligible

@@ -13,11 +13,7 @@ from astercourse.life_history.graph import ROOT, Graph, Group
 
 
 def checked_responses(layout: Layout, cells: list[pd.Series]) -> np.ndarray:
-    """Responses as numbers, from each node's cells as they were recorded.
-
-    A blank whose predecessor is 0 becomes 0, with one warning. Anything else that is wrong goes
-    into one ``DataError``.
-    """
+    """Each node's cells as numbers. ``AsterData`` says what becomes of blanks and faults."""
     graph = layout.graph
     y = np.array([as_numbers(row) for row in cells])
     blank = np.array([is_blank(row) for row in cells])
@@ -39,11 +35,9 @@ def checked_responses(layout: Layout, cells: list[pd.Series]) -> np.ndarray:
     if problems:
         raise data_error([problems[position] for position in sorted(problems)])
     if filled.any():
-        warn(
-            f"{filled.sum():,} blank value(s) in {listing(graph.names_at(filled.any(axis=1)))} "
-            "were read as 0, the only value possible after a predecessor of 0.",
-            DataWarning,
-        )
+        blanks = f"{filled.sum():,} blank value(s) in {listing(graph.names_at(filled.any(axis=1)))}"
+        reason = "the only value possible after a predecessor of 0"
+        warn(f"{blanks} were read as 0, {reason}.", DataWarning)
     return y
 
 

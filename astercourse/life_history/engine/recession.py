@@ -27,9 +27,7 @@ LEAST_SIZE = 1e-4  # a node that is seldom reached may stop further from its bou
 HUGE_SE = 1e9  # larger ones are clipped, so that their squares do not overflow
 
 
-def direction_of_recession(
-    likelihood: Likelihood, result: NewtonResult[AsterPoint]
-) -> np.ndarray | None:
+def direction_of_recession(likelihood: Likelihood, result: NewtonResult) -> np.ndarray | None:
     """A direction of recession that fixes as many nodes as any does, or None if there is none."""
     predictor = likelihood.predictor
     bases = [candidate_directions(likelihood, result)]
@@ -43,7 +41,7 @@ def direction_of_recession(
     return None
 
 
-def candidate_directions(likelihood: Likelihood, result: NewtonResult[AsterPoint]) -> np.ndarray:
+def candidate_directions(likelihood: Likelihood, result: NewtonResult) -> np.ndarray:
     """The cheap screen: a basis of the directions that move only nodes fitted at a bound.
 
     Newton's method cannot stop on a slope of recession until the nodes concerned are within its

@@ -1,7 +1,5 @@
 """The maximum of the likelihood: an ordinary one, or that of the limiting model."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,7 +18,7 @@ from astercourse.life_history.engine.sweeps import Sweep
 ORTHOGONAL = 1e-8  # a smaller cosine between a gradient and the null space is only rounding
 
 
-def solve(likelihood: Likelihood, near: Solution | None = None) -> Solution:
+def solve(likelihood: Likelihood, near: "Solution | None" = None) -> "Solution":
     """Maximise; while there is a direction of recession, go to its limit and maximise again.
 
     ``near`` is the solution of a like problem with the same columns, to start from.
@@ -44,7 +42,7 @@ def solve(likelihood: Likelihood, near: Solution | None = None) -> Solution:
         near = solution
 
 
-def _maximise(likelihood: Likelihood, rank: Rank, near: Solution | None) -> NewtonResult:
+def _maximise(likelihood: Likelihood, rank: Rank, near: "Solution | None") -> NewtonResult:
     """Climb from a warm start if there is one that works, and otherwise from a cold one."""
     pooled = likelihood.pooled()
     result = None
@@ -185,8 +183,8 @@ def match_statistic(likelihood: Likelihood, tau: np.ndarray) -> tuple[np.ndarray
     if not result.converged or recession.candidate_directions(matched, result).size:
         at_bound = predictor.free & ~recession.fixed_near_bounds(matched, result.point).free
         nodes = listing(predictor.graph.names_at(at_bound.any(axis=1))) or "some node"
+        fault = f"it asks for a mean at or beyond the bounds of {nodes}"
         raise DataError(
-            f"No beta gives this tau: it asks for a mean at or beyond the bounds of {nodes}. "
-            "tau must be M' mu for some possible means mu."
+            f"No beta gives this tau: {fault}. tau must be M' mu for possible means mu."
         )
     return result.point.beta, matched.information_factor(result.point)

@@ -36,10 +36,8 @@ def checked_levels(variable: Variable, column: Column, layout: Layout) -> list[A
 def _check_text(name: str, levels: list[str]) -> None:
     """Refuse dates and numbers stored as text, and warn of levels that look like slips."""
     if any(re.match(DATE, level) for level in levels):
-        raise DataError(
-            f"{name} holds dates or times. Convert them to numbers, such as days since "
-            f"the start, or write factor({name}) for a coefficient each."
-        )
+        advice = f"Convert them to numbers, such as days since the start, or write factor({name})."
+        raise DataError(f"{name} holds dates or times. {advice}")
     folded = pd.Index(map(fold, levels))
     numbers = [level for level in levels if re.fullmatch(NUMBER, level)]
     # A mark for a missing value explains why numbers were read as text, so then two will do.
@@ -47,27 +45,21 @@ def _check_text(name: str, levels: list[str]) -> None:
     if len(numbers) > max(len(levels) / 2, allowed):
         words = np.array(levels)[np.isnan(as_numbers(levels))].tolist()
         because = f", because of {listing(map(repr, words))}" if words else ""
-        raise DataError(
-            f"{name} looks like numbers but is stored as text{because}. Convert the "
-            f"column, or write factor({name}) if its values are labels."
-        )
+        advice = f"Convert the column, or write factor({name}) if its values are labels."
+        raise DataError(f"{name} looks like numbers but is stored as text{because}. {advice}")
     # These may be meant, as doses or as classes such as "3+", so they get only a warning.
     amounts = {amount for level in levels for amount in re.findall(AMOUNT, level)}
     words = [level for level in levels if level not in numbers]
     mostly_amounts = len(amounts) > max(len(levels) / 2, MOST_NUMBERED_LEVELS)
     if words and (mostly_amounts or len(numbers) > min(len(words), MOST_NUMBERED_LEVELS)):
-        warn(
-            f"{name} looks like numbers, but {listing(map(repr, words), most=4)} made it a factor "
-            f"of {len(levels):,} levels. Convert the column, or write factor({name}).",
-            DataWarning,
-        )
+        fault = f"{listing(map(repr, words), most=4)} made it a factor of {len(levels):,} levels"
+        advice = f"Convert the column, or write factor({name})."
+        warn(f"{name} looks like numbers, but {fault}. {advice}", DataWarning)
     lookalikes = pd.Index(levels)[folded.duplicated(keep=False)]
     if len(lookalikes):
-        warn(
-            f"The levels {listing(map(repr, lookalikes))} of {name} differ only in case or "
-            f"space, and are fitted separately. Tidy them, or write factor({name}).",
-            DataWarning,
-        )
+        which = f"The levels {listing(map(repr, lookalikes))} of {name}"
+        advice = f"Tidy them, or write factor({name})."
+        warn(f"{which} differ only in case or space, and are fitted apart. {advice}", DataWarning)
 
 
 def check_known(term: Term, values: Values, factors: Container[Variable], layout: Layout) -> None:
@@ -86,7 +78,5 @@ def check_known(term: Term, values: Values, factors: Container[Variable], layout
                 where = f"individual(s) {listing(layout.ids[missing.any(axis=0)])}"
                 if column.of_nodes:
                     where = f"node(s) {listing(layout.graph.names_at(missing.any(axis=1)))}"
-                raise DataError(
-                    f"{variable.text} is missing or not finite for {where}. Supply the "
-                    "values, or leave out those individuals or that term yourself."
-                )
+                advice = "Supply the values, or leave out those individuals or that term yourself."
+                raise DataError(f"{variable.text} is missing or not finite for {where}. {advice}")

@@ -31,10 +31,8 @@ def parse(formula: str, response: object = None) -> list[Term]:
         raise DataError(f"Expected a formula such as 'resp ~ varb', got {type(formula).__name__}.")
     left, tilde, right = formula.partition("~")
     if not tilde or left.strip(" `\n\t") not in ("resp", "", response):
-        raise DataError(
-            f"The formula {formula!r} must start with 'resp ~': all the nodes together are the "
-            "response."
-        )
+        reason = "all the nodes together are the response"
+        raise DataError(f"The formula {formula!r} must start with 'resp ~': {reason}.")
     if re.search(SHORTHAND, right):
         raise DataError(f"In {formula!r}, write out the terms that '.' or '%in% (...)' stands for.")
     source, aliases = _to_python(right)
@@ -57,9 +55,8 @@ def parse(formula: str, response: object = None) -> list[Term]:
     terms = []
     for term in parsed:
         codes = {factor.expr for factor in term.factors} - {"1"}
-        terms.append(
-            tuple(_variable(mentions[code], aliases) for code in mentions if code in codes)
-        )
+        in_order = [token for code, token in mentions.items() if code in codes]
+        terms.append(tuple(_variable(token, aliases) for token in in_order))
     return sorted(terms, key=len)
 
 

@@ -61,9 +61,7 @@ class Variable:
                     hint = "To centre x, write center(x)."
                 raise DataError(f"The formula has no function {name!r}. {hint}")
             elif name in ("T", "F") and name not in layout.columns:
-                raise DataError(
-                    f"There is no column {name!r}. Write R's T as TRUE, and F as FALSE."
-                )
+                raise DataError(f"There is no column {name!r}. Write R's T as TRUE, F as FALSE.")
             else:
                 columns[identifier] = layout.column(name)
         return functions, columns

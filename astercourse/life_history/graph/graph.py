@@ -30,9 +30,8 @@ class Node:
         after: The predecessor, whose value is the number of draws. By default the root.
         only_for: Covariate values that an individual needs in order to have this node and those
             after it, such as ``{"sex": "F"}``; a list allows several.
-        **facts: Facts about the node for use in formulas, such as ``age=3`` or ``fit=1``. In a
-            group a tuple gives one for each node. A fact that is only ever 1 is 0 where it is left
-            out.
+        **facts: Facts about the node for formulas, such as ``age=3`` or ``fit=1``. In a group, a
+            tuple gives one for each node. A fact that is only ever 1 is 0 where it is left out.
     """
 
     names: tuple[str, ...]
@@ -142,9 +141,7 @@ class Graph:
                 )
             first = first_of[int(links[j]) - 1] if links[j] else j
             if preds[j] != preds[first] or families[j] != families[first]:
-                raise DataError(
-                    f"{name!r} needs the pred and family of {names[first]!r}, its group."
-                )
+                raise DataError(f"{name!r} needs the same pred and family as {names[first]!r}.")
             first_of.append(first)
             members.setdefault(first, []).append(name)
         after = [None, *names]
