@@ -46,10 +46,12 @@ from astercourse.life_history import (
     NormalLocationScale,
     ParameterMap,
     Poisson,
+    Subsample,
     TruncatedNegativeBinomial,
     TruncatedPoisson,
     aster,
     landscape,
+    selection_gradients,
 )
 from astercourse.tables import read_table
 
@@ -76,6 +78,7 @@ __all__ = [
     "Poisson",
     "Ricker",
     "StageCounts",
+    "Subsample",
     "TruncatedNegativeBinomial",
     "TruncatedPoisson",
     "aic_table",
@@ -94,6 +97,7 @@ __all__ = [
     "rao_test",
     "rate_sensitivity",
     "read_table",
+    "selection_gradients",
     "small_noise_growth",
     "stochastic_elasticity",
     "stochastic_growth",

@@ -9,8 +9,8 @@ Four inner packages do the groundwork, and each says how to read it:
 
 Then read ``model``, which joins them, and ``fitting``, whose ``aster`` returns a ``fit``. That
 passes its longer answers on to ``prediction``, ``residuals``, ``nesting`` and ``health``.
-``landscapes``, ``parameters`` and ``random_fit`` (with its numerics in ``random_effects``) are
-built on fits, and ``arguments`` checks the parameter values that users give.
+``landscapes``, ``selection``, ``parameters`` and ``random_fit`` (with its numerics in
+``random_effects``) are built on fits, and ``arguments`` checks the values that users give.
 """
 
 from astercourse.life_history.data import AsterData
@@ -27,6 +27,7 @@ from astercourse.life_history.graph import (
     NormalLocation,
     NormalLocationScale,
     Poisson,
+    Subsample,
     TruncatedNegativeBinomial,
     TruncatedPoisson,
 )
@@ -34,3 +35,4 @@ from astercourse.life_history.landscapes import Landscape, landscape
 from astercourse.life_history.model import AsterModel
 from astercourse.life_history.parameters import ParameterMap
 from astercourse.life_history.random_fit import RandomEffectsFit
+from astercourse.life_history.selection import selection_gradients

@@ -109,7 +109,7 @@ class AsterFit(Fit):
         *,
         average: bool = False,
     ) -> Estimate:
-        """The expected sum over some nodes, such as expected fitness.
+        """The expected sum over some nodes, such as fitness, scaled up past any ``Subsample``.
 
         Args:
             nodes: A node, a list of them, a mapping from nodes to weights, or a numeric fact such
@@ -120,7 +120,8 @@ class AsterFit(Fit):
             average: Divide each sum by the number of individuals in its group.
         """
         layout, predictor = self.individuals(newdata)
-        mu, tangent = prediction.value_and_tangent(predictor, self.solution.beta, "mu")
+        sampled = prediction.subsamples(layout)
+        mu, tangent = prediction.value_and_tangent(predictor, self.solution.beta, "mu", sampled)
         weights = prediction.node_weights(self.data.layout, nodes)
         labels, sums = prediction.sums_by(layout, weights, by, average)
         totals = np.array([sums @ values.ravel() for values in (mu, *tangent)])

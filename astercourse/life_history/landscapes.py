@@ -14,7 +14,7 @@ from astercourse.errors import DataError, listing
 from astercourse.inference import Estimate
 from astercourse.life_history.data import Layout
 from astercourse.life_history.fit import AsterFit
-from astercourse.life_history.prediction import is_numeric_fact, node_weights
+from astercourse.life_history.prediction import is_numeric_fact, node_weights, who_has
 
 MOST_POINTS = 1_000_000  # each is an individual, with its own rows of the model matrix
 
@@ -87,7 +87,7 @@ def landscape(
     at = dict(at or {})
     weights = node_weights(layout, nodes)
     _check_traits(layout, grid, at)
-    eligible = layout.present[weights != 0].any(axis=0) & (layout.root_of_each > 0)
+    eligible = who_has(layout, weights)
     observed = fit.data.to_wide().loc[eligible, list(grid)]
     axes = [_axis(observed[trait], values) for trait, values in grid.items()]
     if not axes or math.prod(map(len, axes)) > MOST_POINTS:

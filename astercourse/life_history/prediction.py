@@ -15,17 +15,22 @@ from astercourse.life_history.engine import Predictor, blocks
 
 @np.errstate(all="ignore")
 def value_and_tangent(
-    predictor: Predictor, beta: np.ndarray, parameter: str
+    predictor: Predictor, beta: np.ndarray, parameter: str, sampled: Any = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One of the four parameters at every node, and its derivative by each coefficient."""
+    """One of the four parameters at every node, and its derivative by each coefficient.
+
+    For the whole organism's mu, xi is taken to be 1 at the nodes that ``sampled`` marks.
+    """
     if parameter == "mu":  # an unreachable node has mean 0 whatever its own parameter
-        predictor = predictor.pruned()
+        reachable = replace(predictor, fixed=np.where(sampled, 1, predictor.fixed)).reachable
+        predictor = replace(predictor, fixed=np.where(reachable, predictor.fixed, 0))
     sweep = predictor.sweep(beta)
-    sizes = predictor.expected_sizes(sweep)
+    xi = np.where(sampled, 1, sweep.xi)
+    sizes = predictor.expected_sizes(replace(sweep, xi=xi))
     if parameter == "phi":
         value = sweep.phi() if predictor.conditional else predictor.eta(beta)
     else:
-        value = {"theta": sweep.theta, "xi": sweep.xi, "mu": sizes * sweep.xi}[parameter]
+        value = {"theta": sweep.theta, "xi": xi, "mu": sizes * xi}[parameter]
 
     if parameter in ("xi", "mu"):  # so that a direction of constancy moves them by exactly 0
         tangent = predictor.contrasts()
@@ -36,9 +41,23 @@ def value_and_tangent(
     undetermined = np.isnan(predictor.origin)
     if undetermined.any():
         sweep = replace(predictor, fixed=np.where(undetermined, 0, predictor.fixed)).sweep(beta)
+    # The fitted chance of being sampled still links theta to phi. It is 1 only from there on.
+    whole = replace(sweep, xi=np.where(sampled, 1, sweep.xi), sd=np.where(sampled, 0, sweep.sd))
+    halfway = "phi" if parameter == "phi" else "theta"
     for block in blocks(tangent):
-        sweep.carry(tangent[..., block], predictor.parameter, parameter, sizes, block)
+        sweep.carry(tangent[..., block], predictor.parameter, halfway, sizes, block)
+        whole.carry(tangent[..., block], halfway, parameter, sizes, block)
     return value, tangent
+
+
+def subsamples(layout: Layout) -> np.ndarray:
+    """Each individual's subsampling nodes."""
+    return layout.present & [[group.family.is_subsample] for group in layout.graph.group_of]
+
+
+def who_has(layout: Layout, weights: np.ndarray) -> np.ndarray:
+    """The individuals who could reach a node that has a weight."""
+    return layout.present[weights != 0].any(axis=0) & (layout.root_of_each > 0)
 
 
 def node_weights(layout: Layout, nodes: Any) -> np.ndarray:

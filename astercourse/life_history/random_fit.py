@@ -101,7 +101,9 @@ class RandomEffectsFit(AsterFit):
         layout, predictor = self.individuals(newdata)
         weights = prediction.node_weights(self.data.layout, nodes)
         labels, sums = prediction.sums_by(layout, weights, by, average)
-        return self._sums(labels, sums, layout, predictor, "mu", effects)
+        return self._sums(
+            labels, sums, layout, predictor, "mu", effects, prediction.subsamples(layout)
+        )
 
     def simulate(self, newdata: Any = None, *, rng: Seed = None) -> AsterData:
         """New effects for every group, and then responses. ``newdata`` may have new groups."""
@@ -145,7 +147,14 @@ class RandomEffectsFit(AsterFit):
 
     @np.errstate(invalid="ignore", over="ignore")
     def _sums(
-        self, labels: Any, sums: Any, layout: Layout, at: Predictor, parameter: str, effects: Any
+        self,
+        labels: Any,
+        sums: Any,
+        layout: Layout,
+        at: Predictor,
+        parameter: str,
+        effects: Any,
+        sampled: Any = False,
     ) -> Estimate:
         """Weighted sums of a parameter over the responses, in the groups that ``effects`` says."""
         names = list(self.random.terms)
@@ -174,7 +183,7 @@ class RandomEffectsFit(AsterFit):
         mean = tangent = size = far = defined = np.zeros(layout.present.shape)
         for weight, distance, slopes in z.quadrature(sigma):
             wider = replace(predictor, matrix=np.concatenate([predictor.matrix, slopes, z.values]))
-            value, derivative = prediction.value_and_tangent(wider, beta, parameter)
+            value, derivative = prediction.value_and_tangent(wider, beta, parameter, sampled)
             mean = mean + weight * value
             tangent = tangent + weight * derivative
             size = size + weight * abs(value)

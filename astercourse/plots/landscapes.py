@@ -15,9 +15,10 @@ from astercourse.plots.style import COLORS, axes, note_missing, plain
 def landscape(
     surface: Landscape, *, show: str = "value", levels: Any = 7, ax: Axes | None = None
 ) -> Axes:
-    """Contours of fitness (or of its ``"se"``) over two traits, with the data and the peak.
+    """Contours of fitness (or of its ``"se"``) over two traits, with the data.
 
-    Over one trait, a curve with its 95% band and the data as a rug.
+    A star marks the peak, unless the highest point is on the grid's edge, where the ground may
+    still be rising. Over one trait, a curve with its 95% band and the data as a rug.
     """
     check_choice("show", show, ("value", "se"))
     traits = [surface.observed[name] for name in surface.observed]
@@ -57,5 +58,7 @@ def _contours(
     ax.clabel(lines, fmt="%g", fontsize=8)
     note_missing(ax, int(table.isna().sum().sum()), "grid points not estimable")
     if not table.isna().any(axis=None):  # or else the peak could be in a gap
-        ax.plot(*surface.peak.iloc[:2], "*", color=COLORS["red"], markersize=11)
+        across, up = surface.peak.iloc[:2]
+        if across in table.index[1:-1] and up in table.columns[1:-1]:
+            ax.plot(across, up, "*", color=COLORS["red"], markersize=11)
     ax.set_ylabel(plain(traits[1].name))

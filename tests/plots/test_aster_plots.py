@@ -60,11 +60,16 @@ def test_names_stay_text():
 
 def test_a_landscape_shows_its_data_and_peak():
     frame = simulated(PLANT, 200, 1).to_wide().assign(z=np.sin(np.arange(200)))
-    fit = ac.aster("resp ~ varb + fit:(x + z)", ac.AsterData.from_wide(frame, PLANT))
+    frame["heads"] += frame["flowered"] * 3 * (np.hypot(frame["x"], frame["z"]) < 0.6)
+    formula = "resp ~ varb + fit:(x + z + I(x^2) + I(z^2))"
+    fit = ac.aster(formula, ac.AsterData.from_wide(frame, PLANT))
     surface = ac.landscape(fit, "fit", {"x": 7, "z": 5})
     points, peak = ac.plots.landscape(surface).lines
     assert_allclose(points.get_xydata(), frame[["x", "z"]])
     assert_allclose(peak.get_xydata()[0], surface.value.stack().idxmax())
+    for slope in ({"x": [0.5, 0.7, 0.9], "z": 5}, {"x": 7, "z": [-0.9, -0.7, -0.5]}):
+        on_edge = ac.plots.landscape(ac.landscape(fit, "fit", slope))
+        assert [line.get_marker() for line in on_edge.lines] == ["o"]
 
 
 def test_one_trait_gives_a_band():

@@ -43,6 +43,7 @@ class Family(ABC):
     is_count: ClassVar[bool] = True  # whole numbers, so able to be a predecessor
     is_divisible: ClassVar[bool] = False  # defined for a fraction of a draw
     sums_to_one: ClassVar[bool] = False  # one draw picks exactly one of the nodes
+    is_subsample: ClassVar[bool] = False  # the observer's doing, so totals scale up past it
     default_theta: ClassVar[Any] = 0.0  # what beta = 0 means, unless an origin is given
     theta_rule: ClassVar[str] = "be finite"  # completes "theta must ..."
 
