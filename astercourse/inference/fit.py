@@ -143,6 +143,7 @@ class Fit(Printable):
         table["z" if np.isinf(parameters.df) else "t"] = z
         table["p"] = parameters.tail_area(z)
         health = [f"Warning: {problem}" for problem in self.problems] or ["Converged to a maximum."]
+        health += [f"Warning: {caution}" for caution in self.cautions()]
         return Report(title, health, facts, mark_not_estimable(table), notes)
 
     # The rest is what the library's own tools ask of a fit. Users do not rely on it.
@@ -156,9 +157,13 @@ class Fit(Printable):
     def summary_parts(self) -> tuple[str, dict[str, object], list[str]]:
         """(Internal) The summary's title, facts and footnotes."""
 
+    def cautions(self) -> list[str]:
+        """(Internal) Doubts about the standard errors, which are no failure of the fit itself."""
+        return []
+
     def warn_of_problems(self) -> Self:
-        """(Internal) Issue one warning for each of this fit's problems, and return the fit."""
-        for problem in self.problems:
+        """(Internal) Issue one warning for each problem and caution, and return the fit."""
+        for problem in [*self.problems, *self.cautions()]:
             warn(problem, FitWarning)
         return self
 
@@ -180,6 +185,10 @@ class Fit(Printable):
 
         It raises ``DataError`` unless that model extends this one, on the same data.
         """
+
+    def boundary_df(self, smaller: "Fit") -> int:
+        """(Internal) How many parameters, besides ``extra_df``, a smaller fit holds at a bound."""
+        return 0
 
     def profile_curve(self, name: str, values: np.ndarray) -> np.ndarray:
         """(Internal) The likelihood ratio statistic at each value of one parameter."""

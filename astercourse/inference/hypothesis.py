@@ -108,8 +108,7 @@ def anova(*fits: Fit) -> pd.DataFrame:
 
 def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
     """The likelihood ratio test of one fit against a bigger one."""
-    # A fit may say how many parameters, besides extra_df, a smaller one holds on a boundary.
-    boundary = big.boundary_df(small) if hasattr(big, "boundary_df") else 0
+    boundary = big.boundary_df(small)
     if type(small) is not type(big) and not boundary:
         raise DataError(f"{small.model_name!r} and {big.model_name!r} are different kinds of fit.")
     df = small.extra_df(big) + boundary

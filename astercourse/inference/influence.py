@@ -52,6 +52,8 @@ def case_deletion(fit: Fit, *, progress: bool = True) -> CaseDeletion:
             reasons = ["The fit to the other cases cannot predict this one."]
         if reasons:
             problems[i] = " ".join(reasons)
+    if np.isnan(llf).all():
+        raise DataError(f"No case could be deleted. {problems[0]}")
     if problems:
         warn(
             f"Deleting cases {listing(cases[list(problems)])} gave a fit with problems. "

@@ -8,9 +8,9 @@ Four inner packages do the groundwork, and each says how to read it:
 - ``engine``: the likelihood and its maximum, on plain arrays.
 
 Then read ``model``, which joins them, and ``fitting``, whose ``aster`` returns a ``fit``. That
-passes its longer answers on to ``prediction``, ``residuals``, ``nesting`` and ``health``.
-``landscapes``, ``parameters`` and ``random_fit`` (with its numerics in ``random_effects``) are
-built on fits, and ``arguments`` checks the parameter values that users give.
+passes its longer answers on to ``prediction``, ``residuals``, ``dispersion``, ``nesting`` and
+``health``. ``landscapes``, ``parameters`` and ``random_fit`` (with its numerics in
+``random_effects``) are built on fits, and ``arguments`` checks the values that users give.
 """
 
 from astercourse.life_history.data import AsterData

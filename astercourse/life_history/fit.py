@@ -12,6 +12,7 @@ from astercourse.inference import Estimate, Fit, FittedParameters, Seed
 from astercourse.life_history import health, nesting, prediction, residuals
 from astercourse.life_history.arguments import check_theta
 from astercourse.life_history.data import AsterData, Layout
+from astercourse.life_history.dispersion import Dispersion
 from astercourse.life_history.engine import CHAIN, Predictor, Solution, Sweep, solve
 from astercourse.life_history.model import AsterModel
 from astercourse.life_history.profiles import Profile
@@ -26,6 +27,11 @@ class AsterFit(Fit):
     their predictions and not their coefficients. A prediction that would depend on which aliased
     column was dropped is NaN too.
     """
+
+    _remedies = (
+        'Fit with cov_type="robust", and cluster= if individuals share plots; or bootstrap with '
+        "resample=True; or give a count a negative binomial family."
+    )
 
     def __init__(self, model: AsterModel, near: Solution | None = None) -> None:
         self.model = model
@@ -81,6 +87,24 @@ class AsterFit(Fit):
     @cached_property
     def problems(self) -> tuple[str, ...]:
         return health.problems(self.model, self.solution)
+
+    @property
+    def dispersion(self) -> pd.Series:
+        """Each node's mean squared standardized residual, which is near 1 if the model is right.
+
+        A fit warns of a count whose dispersion is above 2 and beyond chance.
+        """
+        return self._dispersion.by_node()
+
+    def cautions(self) -> list[str]:
+        nodes = self._dispersion.excessive() if self.converged else []
+        if not nodes:
+            return []
+        return [
+            "Responses vary more than the model allows, so standard errors and p-values are too "
+            f"small. The dispersion should be near 1: {self._dispersion.describe(nodes)}. "
+            f"{self._remedies} See the chapter 'When counts vary too much'."
+        ]
 
     @property
     def cases(self) -> pd.Index:
@@ -220,6 +244,7 @@ class AsterFit(Fit):
             "Deviance": f"{self.deviance:.3f}",
             "Log likelihood": f"{self.llf:.3f}",
             "AIC": f"{self.aic:.3f}",
+            "Dispersion": self._dispersion.describe(self._dispersion.can_vary_more) or "no counts",
         }
         title = f"{self.model.kind.capitalize()} aster model"
         return title, facts, health.notes(self.model, self.solution)
@@ -229,6 +254,10 @@ class AsterFit(Fit):
         """One object for all of this fit's estimates, which is how they can be combined."""
         factor = self.solution.covariance_factor
         return FittedParameters(self.model.names, factor, at_bound=not self.mle_exists)
+
+    @cached_property
+    def _dispersion(self) -> Dispersion:
+        return Dispersion.of(self.solution)
 
     @cached_property
     def _log_base(self) -> float:

@@ -30,6 +30,7 @@ class RandomEffectsFit(AsterFit):
     """
 
     deviance_tolerance = 2  # W differs between fits, so a useless term can raise the deviance
+    _remedies = 'Add the groups that are missing to random=, or use cov_type="robust" in its place.'
 
     def __init__(self, plain: AsterFit, random: RandomTerms) -> None:
         self.plain = plain  # without the random effects, which do not change the limiting model
@@ -117,7 +118,7 @@ class RandomEffectsFit(AsterFit):
         return type(self)(plain, RandomTerms(self.random.given, plain.data.layout))
 
     def _refuse(self, *arguments: Any, **named: Any) -> Any:
-        raise NotImplementedError("With random effects, use anova, wald_test or bootstrap instead.")
+        raise DataError("With random effects, use anova, wald_test or bootstrap instead.")
 
     score_statistic = profile_curve = profile_ends = without_case = _refuse
 

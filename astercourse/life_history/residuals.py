@@ -12,22 +12,30 @@ from astercourse.life_history.engine import Solution
 def fitted_values(layout: Layout, solution: Solution) -> pd.Series:
     """The mean of each uncertain response."""
     means = solution.likelihood.sizes * solution.newton.point.sweep.xi
-    return layout.series(means, "fitted", _uncertain(solution))
+    return layout.series(means, "fitted", uncertain_responses(solution))
 
 
 @np.errstate(all="ignore")  # a variance can underflow to 0
+def standardized(solution: Solution) -> np.ndarray:
+    """Each response less its mean, over its standard deviation."""
+    likelihood = solution.likelihood
+    sweep = solution.newton.point.sweep
+    variances = likelihood.sizes * sweep.sd**2
+    for rows, factor in sweep.variance_factors:
+        variances[rows] *= (factor**2).sum(axis=0)  # the diagonal of F'F
+    return (likelihood.y - likelihood.sizes * sweep.xi) / np.sqrt(variances)
+
+
+@np.errstate(all="ignore")
 def residuals(layout: Layout, solution: Solution, kind: str, rng: Seed) -> pd.Series:
     """Raw, standardized or randomized quantile residuals of each uncertain response."""
     check_choice("kind", kind, RESIDUAL_KINDS)
     likelihood = solution.likelihood
     sweep = solution.newton.point.sweep
-    uncertain = _uncertain(solution)
+    uncertain = uncertain_responses(solution)
     values = likelihood.y - likelihood.sizes * sweep.xi
     if kind == "standardized":
-        variances = likelihood.sizes * sweep.sd**2
-        for rows, factor in sweep.variance_factors:
-            variances[rows] *= (factor**2).sum(axis=0)  # the diagonal of F'F
-        values /= np.sqrt(variances)
+        values = standardized(solution)
     if kind == "quantile":
         shown = tuple(positions[uncertain[layout.order]] for positions in layout.order)
         uniform = np.zeros(values.shape)
@@ -41,7 +49,7 @@ def residuals(layout: Layout, solution: Solution, kind: str, rng: Seed) -> pd.Se
     return layout.series(values, "residual", uncertain)
 
 
-def _uncertain(solution: Solution) -> np.ndarray:
+def uncertain_responses(solution: Solution) -> np.ndarray:
     """The responses that could have been otherwise, given their predecessors."""
     free = solution.likelihood.predictor.free
     uncertain = free & (solution.likelihood.sizes > 0)

@@ -117,6 +117,7 @@ def test_summary():
             Deviance: {48 - 16 * np.log(4) - 32 * np.log(8):.3f}
             Log likelihood: {llf:.3f}
             AIC: {4 - 2 * llf:.3f}
+            Dispersion: eggs {fit.dispersion["eggs"]:.3f}
 
             estimate se z p
             (Intercept) 1.386 0.3536 3.921 8.817e-05

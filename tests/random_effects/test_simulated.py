@@ -320,7 +320,7 @@ def test_what_it_cannot_do_is_refused(fit):
         lambda f: ac.rao_test(f, "resp ~ varb * x"),
         Fit.profile_interval,
     ):
-        with pytest.raises(NotImplementedError, match="use anova"):
+        with pytest.raises(ac.DataError, match="use anova"):
             call(fit)
     for effects in ({"blok": "predicted"}, "average", {"block": np.nan}):
         with pytest.raises(ac.DataError, match="effects="):

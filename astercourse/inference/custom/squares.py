@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from astercourse.errors import DataError, FitWarning, warn
+from astercourse.errors import DataError
 from astercourse.frames import Table
 from astercourse.inference import Estimate
 from astercourse.inference.custom.likelihood import LikelihoodFit, explains_usage
@@ -69,10 +69,7 @@ def least_squares(
     parameters, starts = read_starts(start, positive, bounds, fixed)
     model = _Squares.of([mean, jacobian, None], data, parameters, response, weights, name)
     model = model.with_floats(starts[0])
-    fit = LeastSquaresFit(solve(model, starts), use_t).warn_of_problems()
-    for caution in fit.cautions():
-        warn(caution, FitWarning)
-    return fit
+    return LeastSquaresFit(solve(model, starts), use_t).warn_of_problems()
 
 
 class _Squares(Model):
@@ -185,7 +182,6 @@ class LeastSquaresFit(LikelihoodFit):
         return super().problems
 
     def cautions(self) -> list[str]:
-        """(Internal) Advice on the choice of intervals, which is no problem of the fit itself."""
         if self._use_t or self._df >= FEW_DF:
             return []
         return [
@@ -213,7 +209,7 @@ class LeastSquaresFit(LikelihoodFit):
         facts |= {"Sum of squares": self.sse, "Residual standard deviation": self.sigma}
         if self._use_t:
             facts["Residual degrees of freedom"] = self._df
-        return f"Least-squares fit: {self.model_name}", facts, notes + self.cautions()
+        return f"Least-squares fit: {self.model_name}", facts, notes
 
     @property
     def _squares(self) -> _Squares:
