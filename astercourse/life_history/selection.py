@@ -83,7 +83,7 @@ def _standard_deviation(fit: AsterFit, layout: Layout, name: str) -> float:
     values = column.values.ravel()
     if column.levels is not None or not np.ptp(values) > 0:
         raise DataError(f"{name!r} must be a number that varies, known for all who have the nodes.")
-    return np.sqrt(np.cov(values, aweights=layout.root_of_each))
+    return float(np.cov(values, aweights=layout.root_of_each)) ** 0.5
 
 
 def _stacked(estimates: dict[tuple[str, str], Estimate]) -> Estimate:
