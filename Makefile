@@ -1,4 +1,4 @@
-# Needs only Python 3.11+ and make. Each target installs what it uses into $(VENV).
+# Needs only Python 3.11 to 3.14 and make. Each target installs what it uses into $(VENV).
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
@@ -69,8 +69,8 @@ clean: ## remove what the other commands built
 	rm -rf _build dist
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
-		{ echo "This needs Python 3.11 or later. Name one, as in: make book PYTHON=python3.12"; exit 1; }
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))' || \
+		{ echo "The pinned packages need Python 3.11 to 3.14. Name one, as in: make book PYTHON=python3.12"; exit 1; }
 	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
 
 # One stamp for each of pyproject.toml's extras.

@@ -2,7 +2,7 @@
 name: astercourse
 channels: [conda-forge]
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.15
   - make
   - pip
   - pip:

@@ -26,6 +26,7 @@ LAYERS = [
     ["life_history", "demography"],
     ["plots", "symbolic", "teaching", "datasets", "copies"],
     ["cli", ""],
+    ["__main__"],
 ]
 LAYER_OF = {part: height for height, parts in enumerate(LAYERS) for part in parts}
 # Only these parts know of pictures, SymPy (delta takes its expressions) and notebooks.

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -46,7 +47,7 @@ def conda_is_in_step(environment, project):
             if requirement.name == project["name"]:
                 reached += sorted(requirement.extras - set(reached))
     pip = {"pip": ["--constraint constraints.txt", "--editable .[dev]"]}
-    wanted = [f"python{project['requires-python']}", "make", "pip", pip]
+    wanted = [f"python{project['requires-python']},<3.15", "make", "pip", pip]
     return yaml.safe_load(environment)["dependencies"] == wanted and set(reached) == set(extras)
 
 
@@ -59,6 +60,28 @@ def test_an_environment_out_of_step_is_found():
     assert not conda_is_in_step(ENVIRONMENT, PROJECT | {"optional-dependencies": extras})
     assert not conda_is_in_step(ENVIRONMENT, PROJECT | {"requires-python": ">=3.99"})
     assert not conda_is_in_step(ENVIRONMENT.replace("- make", "- numpy<2"), PROJECT)
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+@pytest.mark.parametrize(("minor", "refused"), [(10, True), (11, False), (14, False), (15, True)])
+def test_make_says_at_once_if_the_pins_do_not_suit_this_python(tmp_path, minor, refused):
+    pretender = tmp_path / "pretender.py"
+    pretender.write_text(
+        f"import sys\nsys.version_info = (3, {minor}, 0)\n"
+        "if sys.argv[1] == '-c':\n    exec(sys.argv[2])\n"
+    )
+    settings = [f"VENV={tmp_path}", f"PYTHON={sys.executable} {pretender}"]
+    command = ["make", f"{tmp_path}/bin/python", *settings]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert bool(done.returncode) == refused
+    assert ("need Python 3.11 to 3.14" in done.stdout) == refused
+
+
+def test_the_package_runs_as_a_module(tmp_path):
+    command = [sys.executable, "-m", "astercourse", "lessons"]
+    assert subprocess.run([*command, tmp_path], cwd=ROOT, capture_output=True).returncode == 0
+    assert (tmp_path / "01-first-model.ipynb").is_file()
+    assert subprocess.run([*command, __file__], cwd=ROOT, capture_output=True).returncode == 1
 
 
 def declared():

@@ -107,7 +107,7 @@ class MatrixPosterior(Printable):
         fates = {"mean": mean}
         offspring = {"mean": self.shape / self.rate}
         for end, p in {"lower": alpha / 2, "upper": 1 - alpha / 2}.items():
-            fates[end] = mean.where(certain, special.betaincinv(a.to_numpy(), b, p))
+            fates[end] = mean.where(certain, _beta_quantile(a.to_numpy(), b, p))
             offspring[end] = special.gammaincinv(self.shape, p) / self.rate
         tables = {
             "fate": _by_entry(fates, self.counts.known_fates),
@@ -192,6 +192,12 @@ class MatrixDraws(Printable):
 
     def __getitem__(self, draw: int) -> MatrixModel:
         return MatrixModel(self.T[draw], self.F[draw], stages=self.stages)
+
+
+def _beta_quantile(a: np.ndarray, b: np.ndarray, p: float) -> np.ndarray:
+    """As a and b shrink together, the beta becomes a coin: 0 with probability b / (a + b), or 1."""
+    is_coin = a + b < 1e-30  # all else then rounds to 0 or 1, and SciPy 1.16 can return NaN
+    return np.where(is_coin, p * (a + b) > b, special.betaincinv(a, b, p))
 
 
 def _unseen(counts: StageCounts) -> dict[str, pd.Index]:

@@ -110,6 +110,17 @@ def test_tiny_priors_give_no_nan(tiny):
     assert draws.T[:, 2, 2].mean() == pytest.approx(0.95, abs=0.015)
 
 
+@pytest.mark.parametrize("tiny", [1e-20, 1e-40, 1e-200, 1e-300])
+def test_a_tiny_prior_puts_each_fate_at_zero_or_one(tiny):
+    prior = np.ones((4, 3))
+    prior[:, 2] = tiny * np.array([0.01, 0.04, 0.94, 0.01])
+    posterior = MatrixPosterior(NO_ADULTS, fate_prior=prior, fertility_prior=VAGUE)
+    adults = posterior.intervals(alpha=0.2).loc["fate"].loc["adult"]
+    assert_allclose(adults["lower"], [0, 0, 1, 0], atol=1e-300)
+    adults = posterior.intervals(alpha=0.05).loc["fate"].loc["adult"]
+    assert_allclose(adults[["lower", "upper"]].T, [[0, 0, 0, 0], [0, 1, 1, 0]], atol=1e-300)
+
+
 def test_an_empty_stage_keeps_its_prior():
     posterior = expert(NO_ADULTS, fertility_prior=({"adult": {"seedling": 1}}, 8), weight=0.5)
     assert_allclose(posterior.fates["adult"], EXPERT[:, 2])
