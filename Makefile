@@ -14,7 +14,7 @@ endif
 
 BUILD := $(BIN)/jupyter-book build . --all --quiet --warningiserror --keep-going
 
-.PHONY: help book test lab lessons pdf slides lint check-pages benchmarks wheel-check constraints clean
+.PHONY: help book test lab lessons pdf slides slides-pdf lint check-pages benchmarks wheel-check constraints clean
 .NOTPARALLEL:
 
 help: ## list these commands
@@ -43,15 +43,18 @@ pdf: $(VENV)/.book ## typeset _build/latex/astercourse.pdf; needs XeLaTeX
 	@! grep 'Missing character' _build/latex/astercourse.log
 	@echo "The PDF is _build/latex/astercourse.pdf"
 
-slides: book ## make a lecture deck of each chapter, in _build/slides
-	$(BIN)/python -m tools.slides
+slides: $(VENV)/.book ## build the lecture decks, into _build/slides; ARGS="05 06" picks some
+	$(BIN)/python -m tools.slides $(ARGS)
+
+slides-pdf: $(VENV)/.test ## print the decks as PDFs, into _build/slides; needs Chromium
+	$(BIN)/python -m tools.slides --pdf $(ARGS)
 
 lint: $(VENV)/.dev ## run ruff on all code and mypy on the library
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-check-pages: $(VENV)/.test slides ## check every page and deck in Chromium
+check-pages: $(VENV)/.test book slides ## check every page and deck in Chromium
 	$(BIN)/python -m tools.check_pages _build/html _build/slides
 
 benchmarks: $(VENV)/.test ## time the library, beside R where it is installed

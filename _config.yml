@@ -1,7 +1,7 @@
 title: Likelihood for Life Histories and Populations
 author: The astercourse developers
 copyright: "2026"
-exclude_patterns: [".*", "lessons/*.md"]
+exclude_patterns: [".*", "lessons/*.md", "book/slides"]
 
 execute:
   execute_notebooks: "off"  # The book shows stored outputs, so building it needs no data.

@@ -1,5 +1,5 @@
 // Runs inside a loaded page for check_pages.py: its faults, and its links and ids.
-() => {
+async () => {
   const all = (selector) => [...document.querySelectorAll(selector)];
   const faults = [];
   const report = (kind, text) => faults.push(`${kind}: ${text.replace(/\s+/g, " ").slice(0, 90)}`);
@@ -14,7 +14,7 @@
   const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
   while (texts.nextNode()) {
     const { parentElement, data } = texts.currentNode;
-    const literal = parentElement.closest("pre, code, script, style, .math, mjx-container, .notes");
+    const literal = parentElement.closest("pre, code, script, style, .math, mjx-container");
     if (!literal && /\$\$|\$[^\s$\d][^$]*\$|\\[a-zA-Z]{2,}|\\[([]/.test(data)) {
       report("unrendered maths", data);
     }
@@ -26,11 +26,21 @@
 
   const wide = (box) => box.scrollWidth > box.clientWidth + 1;
   if (window.Reveal) {
-    for (const body of all(".slides .body")) {
-      const slide = body.parentElement;
-      slide.style.display = "block";
-      if (wide(body) || body.scrollHeight > body.clientHeight + 1) {
-        report("slide overflows", slide.textContent);
+    // Lay every slide out at once, and wait for the fonts that this calls for.
+    for (const section of all(".slides > section")) section.style.display = "block";
+    document.body.offsetHeight;
+    await document.fonts.ready;
+    for (const slide of all(".slide")) {
+      const name = `${slide.dataset.number}, ${slide.querySelector("h1, h2").textContent}`;
+      const body = slide.querySelector(".body");
+      const boxes = [slide, body, ...body.querySelectorAll("pre, div.math")];
+      if (boxes.some(wide) || body.scrollHeight > body.clientHeight + 1) {
+        report("slide overflows", name);
+      }
+      for (const image of slide.querySelectorAll("img")) {
+        // Neither half the slide's height nor, for a long low figure, three quarters of its width.
+        const width = (image.clientHeight * image.naturalWidth) / image.naturalHeight;
+        if (image.clientHeight < 360 && width < 960) report("text crowds the figure on slide", name);
       }
     }
   } else {

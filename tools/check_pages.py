@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
@@ -17,10 +18,13 @@ _INSPECT = Path(__file__).with_name("check_pages.js").read_text(encoding="utf-8"
 _INSPECT_LINES = Path(__file__).with_name("check_lines.js").read_text(encoding="utf-8")
 
 
-def check(site: Path, *, patience: float = 30) -> list[str]:
-    """Every fault in a folder of pages, each as ``page: fault``; search gets ``patience`` s."""
+def check(site: Path, *, only: Sequence[Path] = (), patience: float = 30) -> list[str]:
+    """Every fault in a folder of pages, or in ``only`` some, each as ``page: fault``.
+
+    The search page gets ``patience`` seconds.
+    """
     site = site.resolve()
-    faults: dict[Path, list[str]] = {path: [] for path in pages(site)}
+    faults: dict[Path, list[str]] = {path.resolve(): [] for path in only or pages(site)}
     if not faults:
         return [f"{site}: there are no pages; build the book first"]
     found, events = {}, []

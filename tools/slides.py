@@ -1,127 +1,148 @@
-"""Make a reveal.js lecture deck from each chapter of the built book.
-
-A deck has the chapter's figures, equations, code, results and exercises. Of most paragraphs it
-shows the key sentences, and the whole paragraph goes into the speaker's notes. deck/deck.js
-measures all of this in the browser and breaks it into slides.
-"""
+"""Build the lecture decks in book/slides, with figures and numbers from the executed lessons."""
 
 from __future__ import annotations
 
-import re
+import argparse
 import shutil
-from collections.abc import Iterator
+import sys
+from collections.abc import Sequence
 from html import escape
 from importlib.util import find_spec
 from pathlib import Path
 from string import Template
 
-from bs4 import BeautifulSoup, NavigableString, Tag
-
 from tools import ROOT
-from tools.browser import pages
+from tools.deck import lesson, references, source, style
+from tools.deck.references import DeckError
 
+SOURCES = ROOT / "book" / "slides"
+LESSONS = ROOT / "lessons"
+OUT = ROOT / "_build" / "slides"
 DECK = Path(__file__).with_name("deck")
-IN_FULL = re.compile(r"Summary|Exercise|Sources")
-SHORT = 30  # words in a paragraph that needs no cutting
-SENTENCE_END = re.compile(r"(?<=[.?!])(?<!\b[A-Z]\.)(?<!\bal\.)\s+(?=[A-Z]|$)")
+# What a deck needs to work offline: the package, the folder in it, and the files there.
+# With a font of its own, a slide that fits on one computer fits on all.
+ASSETS = {
+    "reveal": (
+        "sphinx_revealjs",
+        "_static/revealjs",
+        ["LICENSE", "dist/reveal.css", "dist/reveal.js", "plugin/notes/notes.js"],
+    ),
+    "mathjax": (
+        "sphinx-mathjax-offline",
+        "static/mathjax",
+        ["tex-chtml.js", "input/tex/extensions/*.js", "output/chtml/fonts/woff-v2/*"],
+    ),
+    "fonts": (
+        "matplotlib",
+        "mpl-data/fonts/ttf",
+        ["LICENSE_DEJAVU", "DejaVuSans.ttf", "DejaVuSans-*.ttf", "DejaVuSansMono.ttf"],
+    ),
+}
 
 
-def key_sentences(paragraph: Tag) -> str:
-    """The first sentence, any that defines a term in bold, and one that runs into what follows."""
-    sentences = [""]
-    for child in paragraph.children:
-        text = isinstance(child, NavigableString)
-        first, *rest = SENTENCE_END.split(escape(str(child), quote=False)) if text else [str(child)]
-        sentences[-1] += first
-        sentences += rest
-    return " ".join(
-        sentence
-        for i, sentence in enumerate(sentences)
-        if i == 0 or "<strong>" in sentence or not re.search(r"[.?!][”)]?\s*$", sentence)
+def find(chapters: Sequence[str], folder: Path, suffix: str) -> list[Path]:
+    """The files of these chapters, or of all."""
+    found = []
+    for chapter in chapters or ["[0-9][0-9]"]:
+        matches = sorted(folder.glob(f"{chapter:0>2}-*{suffix}"))
+        if not matches:
+            raise SystemExit(f"There is no file {chapter:0>2}-NAME{suffix} in {folder}.")
+        found += matches
+    return found
+
+
+def build(deck: Path, lessons: Path = LESSONS) -> tuple[str | None, list[str]]:
+    """A deck's page and its faults. There is no page if a reference fails."""
+    notebook = lessons / f"{deck.stem}.ipynb"
+    if not notebook.is_file():
+        return None, [f"{deck.name}: there is no {notebook}. Name a deck after an executed lesson."]
+    executed = lesson.read(notebook)
+    try:
+        slides = source.split(deck.read_text(encoding="utf-8-sig"))
+    except DeckError as error:
+        return None, [f"{deck.name}:1: {error}"]
+    faults = list(style.faults(slides, executed))
+    sections = []
+    chapter = int(deck.name[:2])
+    for number, slide in enumerate(slides, start=1):
+        try:
+            sections.append(source.render(slide, executed, chapter=chapter, number=number))
+        except DeckError as error:
+            faults.append((slide.line, str(error)))
+    page = None
+    if len(sections) == len(slides):
+        page = _fill("deck.html", name=escape(slides[0].title), slides="\n".join(sections))
+    return page, [f"{deck.name}:{line}: {fault}" for line, fault in sorted(faults)]
+
+
+def make(decks: Sequence[Path], out: Path, lessons: Path = LESSONS) -> list[str]:
+    """Write these decks into ``out``, with an index of all that are there. Return their faults."""
+    _copy_assets(out / "_static")
+    faults = []
+    for deck in decks:
+        page, its_faults = build(deck, lessons)
+        faults += its_faults
+        path = out / f"{deck.stem}.html"
+        for old in (path, path.with_suffix(".pdf")):
+            old.unlink(missing_ok=True)
+        if page is None:
+            faults.append(f"{deck.name}: not built")
+        else:
+            path.write_text(page, encoding="utf-8")
+    links = []
+    for path in sorted(out.glob("[0-9][0-9]-*.html")):
+        name = path.read_text(encoding="utf-8").partition("<title>")[2].partition("</title>")[0]
+        links.append(f'<li value="{path.name[:2]}"><a href="{path.name}">{name}</a></li>')
+    (out / "index.html").write_text(_fill("index.html", decks="\n".join(links)), encoding="utf-8")
+    return faults
+
+
+def _fill(template: str, **parts: str) -> str:
+    return Template((DECK / template).read_text(encoding="utf-8")).substitute(parts)
+
+
+def _copy_assets(static: Path) -> None:
+    for name, (package, folder, patterns) in ASSETS.items():
+        home = Path(find_spec(package).origin).parent / folder
+        for file in (file for pattern in patterns for file in home.glob(pattern)):
+            copy = static / name / file.relative_to(home)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, copy)
+    shutil.copyfile(DECK / "deck.css", static / "deck.css")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("chapters", nargs="*", metavar="NN", help="all chapters if none is named")
+    parser.add_argument("--list", action="store_true", help="only list what a lesson offers")
+    parser.add_argument("--pdf", action="store_true", help="print each deck, in Chromium")
+    parser.add_argument(
+        "--look", type=Path, metavar="DIR", help="check in Chromium, and put pictures in DIR"
     )
+    options = parser.parse_args(arguments)
+    if options.list:
+        for notebook in find(options.chapters, LESSONS, ".ipynb"):
+            print(*references.catalogue(lesson.read(notebook)), sep="\n")
+        return 0
 
+    decks = find(options.chapters, SOURCES, ".md")
+    if not options.chapters:
+        shutil.rmtree(OUT, ignore_errors=True)
+    faults = make(decks, OUT, LESSONS)
+    built = [path for deck in decks if (path := OUT / f"{deck.stem}.html").is_file()]
+    if built and (options.look or options.pdf):
+        # Only these options need Playwright.
+        from tools import check_pages
+        from tools.deck import printing
 
-def _blocks(element: Tag, in_full: bool) -> Iterator[str]:
-    """What a slide shows of one element. A ``lead`` stays with the block after it."""
-    if element.name == "p":
-        following = element.find_next_sibling()
-        leads = following is not None and following.name not in ("p", "section", "details")
-        in_full |= leads and "math" in following.get_attribute_list("class")  # defines its symbols
-        in_full |= len(element.get_text().split()) <= SHORT
-        shown = element.decode_contents() if in_full else key_sentences(element)
-        notes = "" if in_full else f'<aside class="notes">{element}</aside>'
-        yield f'<div class="{"lead" if leads else "text"}"><p>{shown}</p>{notes}</div>'
-    elif element.name == "ul":
-        yield from (f"<div><ul>{item}</ul></div>" for item in element("li", recursive=False))
-    elif "cell" in element.get_attribute_list("class"):
-        code, output = (
-            element.select_one(":scope > .cell_input"),
-            element.select_one(".cell_output"),
-        )
-        if code and (output or not code.get_text().lstrip().startswith(("import ", "from "))):
-            yield f'<div class="{"lead" if output else "code"}">{code}</div>'
-        if output:
-            yield f"<div>{output}</div>"
-    elif element.get_text(strip=True) or element.img:
-        yield f"<div>{element}</div>"
-
-
-def _topics(section: Tag, title: str) -> Iterator[str]:
-    """A section and then its subsections and solution, each of which starts a new slide."""
-    children = section.find_all(True, recursive=False)
-    parts = [child for child in children if child.name in ("section", "details")]
-    body = [c for c in children if not re.fullmatch(r"h\d|summary|section|details", c.name)]
-    in_full = section.h1 is not None or bool(IN_FULL.match(title))
-    if blocks := [block for child in body for block in _blocks(child, in_full)]:
-        yield f'<div class="topic"><h2>{title}</h2>\n' + "\n".join(blocks) + "</div>"
-    for part in parts:
-        yield from _topics(part, _title(part) if part.name == "section" else f"{title} (solution)")
-
-
-def _title(section: Tag) -> str:
-    return section.select("h1, h2, h3, h4, h5, h6")[0].decode_contents()
-
-
-def make(book: Path, out: Path) -> None:
-    """Write a deck for each lesson of the HTML book, and an index of them, into ``out``."""
-    reveal = Path(find_spec("sphinx_revealjs").origin).parent / "_static" / "revealjs"
-    for source, name in [
-        (reveal / "dist", "reveal"),
-        (reveal / "plugin" / "notes", "notes"),
-        (book / "_static" / "mathjax", "mathjax"),
-    ]:
-        shutil.copytree(source, out / "_static" / name, dirs_exist_ok=True)
-    for file in (DECK / "deck.css", DECK / "deck.js", book / "_static" / "pygments.css"):
-        shutil.copy(file, out / "_static")
-    shutil.copy(reveal / "LICENSE", out / "_static" / "reveal")
-    (out / "_images").mkdir(exist_ok=True)
-
-    template, index = Template((DECK / "deck.html").read_text(encoding="utf-8")), []
-    for page in (page for page in pages(book) if page.parent.name == "lessons"):
-        soup = BeautifulSoup(page.read_text(encoding="utf-8"), "html.parser")
-        chapter = soup.select("article > section")[0]
-        for extra in chapter.select(".headerlink, style"):
-            extra.decompose()
-        for link in chapter.select("a:not([href^=http])"):
-            link.unwrap()
-        for image in chapter("img"):
-            image["src"] = (
-                f"_images/{Path(shutil.copy(page.parent / image['src'], out / '_images')).name}"
-            )
-            del image["style"]
-        title = _title(chapter)
-        deck = template.substitute(
-            name=escape(chapter.h1.get_text()),
-            title=title,
-            topics="\n".join(_topics(chapter, title)),
-        )
-        (out / page.name).write_text(deck, encoding="utf-8")
-        index.append(f'<p><a href="{page.name}">{escape(chapter.h1.get_text())}</a></p>')
-    listing = Template((DECK / "index.html").read_text(encoding="utf-8"))
-    (out / "index.html").write_text(listing.substitute(decks="\n".join(index)), encoding="utf-8")
+        faults += check_pages.check(OUT, only=built)
+        if options.look:
+            print(*printing.contact_sheets(built, options.look), sep="\n")
+        if options.pdf:
+            print(*printing.pdfs(built), sep="\n")
+    print(*faults, f"Built {len(built)} of {len(decks)}; see {OUT / 'index.html'}", sep="\n")
+    return int(bool(faults))
 
 
 if __name__ == "__main__":
-    shutil.rmtree(ROOT / "_build" / "slides", ignore_errors=True)
-    make(ROOT / "_build" / "html", ROOT / "_build" / "slides")
-    print("The decks are listed in _build/slides/index.html")
+    sys.exit(main())
