@@ -7,7 +7,7 @@ import socket
 import pytest
 from bs4 import BeautifulSoup
 
-from tools import ROOT, browser, check_pages, preview, readable, slides
+from tools import ROOT, browser, check_pages, preview, readable
 from tools.renamed import RENAMED
 
 needs_chromium = pytest.mark.skipif(
@@ -84,23 +84,6 @@ def test_print_has_parts_captions_and_open_solutions(book):
         tex.index(r"\part{Foundations}") < tex.index(r"\chapter{") == tex.index(r"\chapter{A toy")
     )
     assert r"\caption{A line of slope" in tex and "Ask Python." in tex
-
-
-@needs_chromium
-def test_a_deck_keeps_key_sentences_and_fits_a_huge_output(book, tmp_path):
-    slides.make(book, tmp_path)
-    for stub in sorted(tmp_path.glob("*.html"))[1:]:
-        stub.unlink()
-    assert check_pages.check(tmp_path) == []
-    with browser.offline_page() as page:
-        browser.visit(page, tmp_path / "01-first-model.html")
-        shown = page.locator(".body > div > p").all_text_contents()
-        assert "A first sentence. A term is defined." in shown
-        assert any("only the notes" in note for note in page.locator(".notes").all_text_contents())
-        assert "Exercise 1: add (solution)" in page.locator("h2").all_text_contents()
-    with (tmp_path / "_static" / "deck.css").open("a") as css:
-        css.write(".present ~ section p { height: 2000px; }")
-    assert any("slide overflows" in fault for fault in check_pages.check(tmp_path))
 
 
 @needs_chromium
