@@ -8,13 +8,8 @@ Four inner packages do the groundwork, and each says how to read it:
 - ``engine``: the likelihood and its maximum, on plain arrays.
 
 Then read ``model``, which joins them, and ``fitting``, whose ``aster`` returns a ``fit``. That
-<<<<<<< HEAD
-passes its longer answers on to ``prediction``, ``residuals``, ``nesting`` and ``health``.
-``landscapes``, ``selection``, ``parameters`` and ``random_fit`` (with its numerics in
-=======
 passes its longer answers on to ``prediction``, ``residuals``, ``dispersion``, ``nesting`` and
-``health``. ``landscapes``, ``parameters`` and ``random_fit`` (with its numerics in
->>>>>>> refs/heads/main
+``health``. ``landscapes``, ``selection``, ``parameters`` and ``random_fit`` (with its numerics in
 ``random_effects``) are built on fits, and ``arguments`` checks the values that users give.
 """
 
