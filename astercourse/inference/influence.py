@@ -50,6 +50,8 @@ def case_deletion(fit: Fit, *, progress: bool = True) -> "CaseDeletion":
             reasons = ["The fit to the other cases cannot predict this one."]
         if reasons:
             problems[i] = " ".join(reasons)
+    if np.isnan(llf).all():
+        raise DataError(f"No case could be deleted. {problems[0]}")
     if problems:
         fault = f"Deleting cases {listing(cases[list(problems)])} gave a fit with problems."
         warn(f"{fault} The result's .problems says what happened to each.", FitWarning)

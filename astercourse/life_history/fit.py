@@ -12,6 +12,7 @@ from astercourse.inference import Estimate, Fit, FittedParameters, Seed
 from astercourse.life_history import health, nesting, prediction, residuals
 from astercourse.life_history.arguments import check_theta
 from astercourse.life_history.data import AsterData, Layout
+from astercourse.life_history.dispersion import Dispersion
 from astercourse.life_history.engine import CHAIN, Predictor, Solution, Sweep, solve
 from astercourse.life_history.model import AsterModel
 from astercourse.life_history.profiles import Profile
@@ -26,6 +27,11 @@ class AsterFit(Fit):
     their predictions and not their coefficients. A prediction that would depend on which aliased
     column was dropped is NaN too.
     """
+
+    _remedies = (
+        'Fit with cov_type="robust", and cluster= if individuals share plots; or bootstrap with '
+        "resample=True; or give a count a negative binomial family."
+    )
 
     def __init__(self, model: AsterModel, near: Solution | None = None) -> None:
         self.model = model
@@ -83,6 +89,24 @@ class AsterFit(Fit):
         return health.problems(self.model, self.solution)
 
     @property
+    def dispersion(self) -> pd.Series:
+        """Each node's mean squared standardized residual, which is near 1 if the model is right.
+
+        A fit warns of a count whose dispersion is above 2 and beyond chance.
+        """
+        return self._dispersion.by_node()
+
+    def cautions(self) -> list[str]:
+        nodes = self._dispersion.excessive() if self.converged else []
+        if not nodes:
+            return []
+        return [
+            "Responses vary more than the model allows, so standard errors and p-values are too "
+            f"small. The dispersion should be near 1: {self._dispersion.describe(nodes)}. "
+            f"{self._remedies} See the chapter 'When counts vary too much'."
+        ]
+
+    @property
     def cases(self) -> pd.Index:
         """The individuals."""
         return self.data.ids
@@ -109,7 +133,7 @@ class AsterFit(Fit):
         *,
         average: bool = False,
     ) -> Estimate:
-        """The expected sum over some nodes, such as expected fitness.
+        """The expected sum over some nodes, such as fitness, scaled up past any ``Subsample``.
 
         Args:
             nodes: A node, a list of them, a mapping from nodes to weights, or a numeric fact such
@@ -120,7 +144,8 @@ class AsterFit(Fit):
             average: Divide each sum by the number of individuals in its group.
         """
         layout, predictor = self.individuals(newdata)
-        mu, tangent = prediction.value_and_tangent(predictor, self.solution.beta, "mu")
+        sampled = prediction.subsamples(layout)
+        mu, tangent = prediction.value_and_tangent(predictor, self.solution.beta, "mu", sampled)
         weights = prediction.node_weights(self.data.layout, nodes)
         labels, sums = prediction.sums_by(layout, weights, by, average)
         totals = np.array([sums @ values.ravel() for values in (mu, *tangent)])
@@ -220,6 +245,7 @@ class AsterFit(Fit):
             "Deviance": f"{self.deviance:.3f}",
             "Log likelihood": f"{self.llf:.3f}",
             "AIC": f"{self.aic:.3f}",
+            "Dispersion": self._dispersion.describe(self._dispersion.can_vary_more) or "no counts",
         }
         title = f"{self.model.kind.capitalize()} aster model"
         return title, facts, health.notes(self.model, self.solution)
@@ -229,6 +255,10 @@ class AsterFit(Fit):
         """One object for all of this fit's estimates, which is how they can be combined."""
         factor = self.solution.covariance_factor
         return FittedParameters(self.model.names, factor, at_bound=not self.mle_exists)
+
+    @cached_property
+    def _dispersion(self) -> Dispersion:
+        return Dispersion.of(self.solution)
 
     @cached_property
     def _log_base(self) -> float:
