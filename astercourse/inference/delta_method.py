@@ -70,10 +70,8 @@ def delta(
 
 def _refuse(broken: pd.Index) -> None:
     if len(broken):
-        raise DataError(
-            f"The function has no finite value or no derivative at the estimate, for "
-            f"{listing(broken)}. The delta method needs a function that is smooth there."
-        )
+        fault = f"no finite value or no derivative at the estimate, for {listing(broken)}"
+        raise DataError(f"The function has {fault}. The delta method needs it to be smooth there.")
 
 
 class _Point(pd.Series):

@@ -11,8 +11,7 @@ from typing import Any
 from astercourse.errors import DataError
 from astercourse.tables import limits
 from astercourse.tables.columns import clean
-from astercourse.tables.header import Rows
-from astercourse.tables.layout import Grid
+from astercourse.tables.layout import Grid, Rows
 
 _CODE_PAGES = [*(f"cp{n}" for n in (932, 949, 950, *range(1250, 1258))), "gbk", "mac_roman"]
 _END = "\ufffeend"  # a last line that an unclosed quotation mark swallows

@@ -17,8 +17,7 @@ from xml.etree import ElementTree
 from astercourse.errors import DataError, listing
 from astercourse.tables import limits
 from astercourse.tables.columns import clean
-from astercourse.tables.header import filled
-from astercourse.tables.layout import Grid, choose
+from astercourse.tables.layout import Grid, choose, filled
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # a zip archive, as xlsx and ods are, and xls
 

@@ -40,11 +40,9 @@ def starting_point(likelihood: Likelihood) -> AsterPoint:
         theta *= STRETCH
     # The last invalid node is the cause: it spoils those before it.
     j = np.flatnonzero(~np.isfinite(zero.sweep.cumulant).all(axis=1)).max(initial=0)
-    rule = graph.group_of[j].family.theta_rule
-    raise DataError(
-        f"No coefficients were found that are valid at node {graph.names[j]!r}, where theta must "
-        f"{rule}. Add varb to the formula, or use the default origin."
-    )
+    where = f"node {graph.names[j]!r}, where theta must {graph.group_of[j].family.theta_rule}"
+    advice = "Add varb to the formula, or use the default origin."
+    raise DataError(f"No coefficients were found that are valid at {where}. {advice}")
 
 
 @np.errstate(all="ignore")
