@@ -14,7 +14,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(dest="command", required=True)
     about = "write copies of the lessons to work in, keeping any that you have changed"
     lessons = commands.add_parser("lessons", help=about, description=about)
-    lessons.add_argument("--solutions", action="store_true", help="keep the exercises' solutions")
+    about = "include the exercises' solutions; a lesson that you have changed gets them beside it"
+    lessons.add_argument("--solutions", action="store_true", help=about)
     about = "fill a folder with the published data, for use without a network"
     fetch = commands.add_parser("fetch-data", help=about, description=about)
     for command in (lessons, fetch):

@@ -3,9 +3,11 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from astercourse.checks import unseal
 from astercourse.downloads import save
 
 _PACKAGE = Path(__file__).parent
@@ -13,6 +15,14 @@ _PAGES = ("glossary.md", "notation.md")  # the pages of the book that go with th
 _BOOK_LINK = re.compile(
     r"\[(?P<text>[^\[\]]*)\]\(\.\./book/(?P<page>[\w.-]+)#?(?P<anchor>[\w-]*)\)"
 )
+_PLACE_FOR_WORDS = "*Double-click here to say in your own words what you found.*"
+_CHECK = """from astercourse.teaching import check
+
+# Put a number or a variable in place of each ... and run this cell.
+check(
+{blanks}    key="{key}",
+)"""
+Cell = dict[str, Any]
 
 
 def write_copies(folder: Path, *, solutions: bool) -> Iterator[str]:
@@ -22,7 +32,10 @@ def write_copies(folder: Path, *, solutions: bool) -> Iterator[str]:
     for source in sorted(course.glob("lessons/*.ipynb")):
         wanted = _notebook(source, pages, solutions=solutions)
         other_kind = _notebook(source, pages, solutions=not solutions)
-        yield _write(folder / source.name, wanted, replaceable=other_kind)
+        outcome = _write(folder / source.name, wanted, replaceable=other_kind)
+        yield outcome
+        if solutions and outcome.startswith("kept"):
+            yield _write(folder / f"{source.stem}-solutions.ipynb", wanted)
         for copy in folder.glob(f"[0-9][0-9]-{source.name[3:]}"):
             if copy.name != source.name:  # the same title under another number
                 yield f"kept        {copy} (an earlier edition of {source.name}; it still runs)"
@@ -55,7 +68,9 @@ def _notebook(source: Path, pages: dict[str, str], *, solutions: bool) -> bytes:
     """A lesson that stands alone: paired with no Markdown file, and with links that work."""
     notebook = json.loads(source.read_bytes())
     notebook["metadata"].pop("jupytext", None)
-    if not solutions:
+    if solutions:
+        notebook["cells"] = [cell for cell in notebook["cells"] if "answer-key" not in _tags(cell)]
+    else:
         notebook["cells"] = list(_without_solutions(notebook["cells"]))
     for cell in notebook["cells"]:
         if cell["cell_type"] == "markdown":
@@ -65,23 +80,37 @@ def _notebook(source: Path, pages: dict[str, str], *, solutions: bool) -> bytes:
     return f"{text}\n".encode()
 
 
-def _without_solutions(cells: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
-    """The cells, with one empty cell in place of each solution."""
-    in_solution = False
-    for cell in cells:
-        if "solution" not in cell["metadata"].get("tags", ()):
-            in_solution = False
-            yield cell
-        elif not in_solution:
-            in_solution = True
-            yield {
-                "cell_type": "code",
-                "execution_count": None,
-                "id": cell["id"],
-                "metadata": {},
-                "outputs": [],
-                "source": [],
-            }
+def _without_solutions(cells: list[Cell]) -> Iterator[Cell]:
+    """The cells, with hints folded, and places for code, answers and words for each solution."""
+    for fold, group in groupby(cells, key=lambda cell: _tags(cell) & {"hint", "solution"}):
+        first, *rest = group
+        if "hint" in fold:  # a folded heading would hide the student's own cells too
+            hint = "\n\n".join("".join(cell["source"]) for cell in rest)
+            folded = f"<details><summary><b>Hint</b></summary>\n\n{hint}\n\n</details>"
+            yield _cell("markdown", first["id"], folded)
+        elif "solution" in fold:
+            yield _cell("code", first["id"], "# Your code\n")
+            for cell in rest:
+                if "answer-key" in _tags(cell):
+                    yield _cell("code", cell["id"], _check(cell["outputs"][0]["metadata"]["key"]))
+            yield _cell("markdown", f"{first['id']}-words", _PLACE_FOR_WORDS)
+        else:
+            yield from [first, *rest]
+
+
+def _check(key: str) -> str:
+    """The code of a cell that asks for an exercise's answers, and checks them."""
+    blanks = [f"    # {answer.asks}\n    {name}=...,\n" for name, answer in unseal(key).items()]
+    return _CHECK.format(blanks="".join(blanks), key=key)
+
+
+def _tags(cell: Cell) -> set[str]:
+    return set(cell["metadata"].get("tags", ()))
+
+
+def _cell(kind: str, cell_id: str, text: str) -> Cell:
+    cell: Cell = {"cell_type": kind, "id": cell_id, "metadata": {}, "source": text}
+    return cell | {"execution_count": None, "outputs": []} if kind == "code" else cell
 
 
 def _local_link(link: re.Match[str], pages: dict[str, str]) -> str:

@@ -1,4 +1,4 @@
-"""What the lessons use besides the library: checks against published numbers, and sliders."""
+"""What the lessons use besides the library: published numbers, answer keys and sliders."""
 
 import importlib.util
 import math
@@ -11,10 +11,11 @@ from typing import Any, SupportsFloat
 
 import pandas as pd
 
+from astercourse.checks import Answer, check, seal
 from astercourse.display import Report
 from astercourse.errors import DataError, listing, suggest
 
-__all__ = ["Published", "compare", "slider"]
+__all__ = ["Published", "check", "compare", "slider"]
 
 
 @dataclass(frozen=True)
@@ -132,6 +133,17 @@ def _count(source: str, rows: tuple[Published, ...]) -> Report:
     counts = {"Numbers checked": len(rows), "With a note on a difference": noted}
     where = "The book's page of published numbers lists each one."
     return Report(f"Compared with {source}", facts=counts, notes=[where])
+
+
+def answer_key(**answers: Answer) -> None:
+    """(Internal) Store an exercise's answers with a cell's output, for students' copies."""
+    from IPython.display import display
+
+    lines = []  # shown in few digits, so that the tests see a change but not a rounding error
+    for name, answer in answers.items():
+        mistaken = [f"{wrong:.3g}" for wrong in answer.mistakes.values()]
+        lines.append(", not ".join([f"{name}: {answer.value:.3g}", *mistaken]))
+    display({"text/plain": "\n".join(lines)}, raw=True, metadata={"key": seal(answers)})
 
 
 def slider(

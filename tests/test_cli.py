@@ -2,18 +2,24 @@
 
 import nbformat
 import pytest
-from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from astercourse import cli, copies
+from astercourse.checks import Answer, seal
 from tools import ROOT
 from tools.renamed import RENAMED
 
 
 def solution():
+    hint = {"tags": ["hint"]}
     tagged = {"tags": ["solution"]}
+    stored = new_output("display_data", metadata={"key": seal({"n": Answer("The number", 42)})})
     return [
+        new_markdown_cell("#### Hint", metadata=hint),
+        new_markdown_cell("Multiply.", metadata=hint),
         new_markdown_cell("#### Solution", metadata=tagged),
         new_code_cell("secret = 42", metadata=tagged),
+        new_code_cell("key", metadata={"tags": ["solution", "answer-key"]}, outputs=[stored]),
     ]
 
 
@@ -36,12 +42,31 @@ def write(copy, *options):
     return nbformat.read(copy, 4)
 
 
-def test_each_solution_becomes_an_empty_cell(copy):
+def test_each_solution_gives_way_to_code_a_check_and_words(copy, capsys):
     notebook = write(copy)
     nbformat.validate(notebook)
-    cells = [(cell.cell_type, cell.source) for cell in notebook.cells]
-    assert cells == [("markdown", "λ 1"), ("code", ""), ("markdown", "λ 2"), ("code", "")]
+    kinds = [cell.cell_type for cell in notebook.cells]
+    assert kinds == ["markdown", "markdown", "code", "code", "markdown"] * 2
+    _, hint, code, check, words = (cell.source for cell in notebook.cells[:5])
+    assert hint.startswith("<details>") and "Multiply." in hint
+    assert "Your code" in code and "own words" in words
+    assert "secret" not in copy.read_text(encoding="utf-8")
     assert list(notebook.metadata) == ["language_info"]
+    for answer, said in [("...", "no answer so far"), ("41", "not yet"), ("6 * 7", "right")]:
+        capsys.readouterr()
+        exec(check.replace("n=...", f"n={answer}"), {})
+        assert capsys.readouterr().out.startswith(f"n: {said}")
+
+
+def test_the_real_checks_run_before_they_are_answered(tmp_path, capsys):
+    assert cli.main(["lessons", str(tmp_path)]) == 0
+    capsys.readouterr()
+    for copy in tmp_path.glob("*.ipynb"):
+        for cell in nbformat.read(copy, 4).cells:
+            if cell.cell_type == "code" and not cell.execution_count:  # not the lesson's own
+                exec(cell.source, {})
+    said = capsys.readouterr().out.splitlines()
+    assert said and all("no answer so far" in line for line in said)
 
 
 def test_an_untouched_copy_can_gain_its_solutions(copy, capsys):
@@ -57,6 +82,18 @@ def test_a_changed_copy_is_kept(copy, capsys, options):
     nbformat.write(notebook, copy)
     assert write(copy, *options) == notebook
     assert f"kept        {copy}" in capsys.readouterr().out
+
+
+def test_a_changed_copy_gets_its_solutions_beside_it(copy):
+    beside = copy.with_name("01-first-solutions.ipynb")
+    solved = write(copy, "--solutions")
+    assert "answer-key" not in repr(solved) and not beside.exists()
+    copy.write_text("my work")
+    assert cli.main(["lessons", str(copy.parent), "--solutions"]) == 0
+    assert nbformat.read(beside, 4) == solved
+    beside.write_text("my notes")
+    assert cli.main(["lessons", str(copy.parent), "--solutions"]) == 0
+    assert (copy.read_text(), beside.read_text()) == ("my work", "my notes")
 
 
 def test_links_lead_to_the_copied_glossary(copy):

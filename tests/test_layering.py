@@ -19,7 +19,7 @@ LAYERS = [
     ["errors"],
     ["display", "frames", "downloads"],
     ["inference", "tables"],
-    ["inference.custom", "life_history.graph"],
+    ["inference.custom", "life_history.graph", "checks"],
     ["life_history.data"],
     ["life_history.formula", "life_history.engine"],
     ["life_history.random_effects"],

@@ -15,7 +15,7 @@ HEIGHT = 800
 _SETTLE = """async () => {
     await window.MathJax?.startup?.promise?.catch(() => {});
     await window.deckReady;
-    document.querySelectorAll("article details.solution").forEach(fold => fold.open = true);
+    document.querySelectorAll("details.hint, details.solution").forEach(fold => fold.open = true);
     await document.fonts.ready;
 }"""
 

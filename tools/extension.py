@@ -14,6 +14,7 @@ from sphinx.transforms import SphinxTransform
 from sphinx.util import logging
 
 from tools import equations, glossary, published
+from tools.notebook import KEY_TAG
 from tools.renamed import RENAMED
 
 PUBLISHED = "book/published"
@@ -24,8 +25,15 @@ class Solution(nodes.General, nodes.Element):
     """An exercise's solution: folded in HTML, open in print."""
 
 
+class Hint(nodes.General, nodes.Element):
+    """An exercise's hint: folded in HTML, and in print a paragraph that opens with its name."""
+
+
+FOLDS = {"Hint": Hint, "Solution": Solution}
+
+
 class Conventions(SphinxTransform):
-    """Turn captions, asides, folded checks and solutions into Sphinx's own elements."""
+    """Turn captions, asides, folded checks, hints and solutions into Sphinx's own elements."""
 
     default_priority = 200  # before figures are given their numbers
 
@@ -39,9 +47,11 @@ class Conventions(SphinxTransform):
         for cell in self.document.findall(_is_folded_check):
             cell["prompt_show"] = "Show the check"
             cell["prompt_hide"] = "Hide the check"
+        for cell in list(self.document.findall(_is_answer_key)):
+            cell.parent.remove(cell)
         for section in list(self.document.findall(nodes.section)):
-            if section[0].astext() == "Solution":
-                section.replace_self(Solution("", *section[1:]))
+            if section[0].astext() in FOLDS:
+                section.replace_self(FOLDS[section[0].astext()]("", *section[1:]))
         for image in self.document.findall(nodes.image):
             image.attributes.pop("height", None)  # so that a narrow page keeps its proportions
 
@@ -53,6 +63,10 @@ def _bold_opening(node: nodes.Node) -> str:
 
 def _is_folded_check(node: nodes.Node) -> bool:
     return isinstance(node, nodes.container) and "tag_hide-cell" in node["classes"]
+
+
+def _is_answer_key(node: nodes.Node) -> bool:
+    return isinstance(node, nodes.container) and f"tag_{KEY_TAG}" in node["classes"]
 
 
 def _caption(paragraph: nodes.paragraph) -> None:
@@ -109,6 +123,8 @@ def _arrange_for_print(app: Sphinx, doctree: nodes.document, docname: str) -> No
         cell = figure.previous_sibling()
         if cell and "tag_hide-input" in cell["classes"]:
             del cell[0]  # plotting code that the web folds away
+    for hint in doctree.findall(Hint):
+        hint.next_node(nodes.paragraph).insert(0, nodes.emphasis("", "Hint. "))
     welcome = doctree.next_node(nodes.section)
     parts = [
         node for node in welcome.findall(nodes.compound) if "toctree-wrapper" in node["classes"]
@@ -132,15 +148,19 @@ def _writes(text: str) -> Any:
     return lambda translator, node: translator.body.append(text)
 
 
-def _open_solution(translator: Any, node: Solution) -> None:
-    translator.body.append(translator.starttag(node, "details", CLASS="solution"))
-    translator.body.append("<summary>Solution</summary>\n")
+def _open_fold(translator: Any, node: Hint | Solution) -> None:
+    title = type(node).__name__
+    translator.body.append(translator.starttag(node, "details", CLASS=title.lower()))
+    translator.body.append(f"<summary>{title}</summary>\n")
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.add_node(
+        Hint, html=(_open_fold, _writes("</details>\n")), latex=(_writes("\n"), _writes("\n"))
+    )
+    app.add_node(
         Solution,
-        html=(_open_solution, _writes("</details>\n")),
+        html=(_open_fold, _writes("</details>\n")),
         latex=(_writes("\n\\subsubsection*{Solution}\n"), _writes("\n")),
     )
     app.add_transform(Conventions)

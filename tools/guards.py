@@ -9,8 +9,8 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
-from tools import equations, glossary, readable
-from tools.notebook import MARKDOWN, SOLUTION, describe, heading, prepare
+from tools import equations, exercises, glossary, readable
+from tools.notebook import MARKDOWN, describe, heading, prepare
 
 CAPTION = "**Figure.**"
 OPENING = ("You will need", "You will be able to")
@@ -48,7 +48,8 @@ def faults(source: Path) -> list[str]:
         *equations.faults(prose),
         *readable.faults(cells),
         *_figures(cells),
-        *_exercises(cells),
+        *_last_sections(cells),
+        *exercises.faults(cells),
         *_outputs(cells),
     ]
 
@@ -103,22 +104,11 @@ def _is_picture(data: dict[str, str]) -> bool:
     return any(kind.startswith("image/") for kind in data) or "<svg" in data.get("text/html", "")
 
 
-def _exercises(cells: list[NotebookNode]) -> Iterator[str]:
+def _last_sections(cells: list[NotebookNode]) -> Iterator[str]:
     outline = [heading(cell) for cell in cells]
     sections = [title for level, title in filter(None, outline) if level == 2]
     if sections[-3:] != ["Summary", "Exercises", "Sources"]:
         yield "the last sections are not Summary, Exercises and Sources"
-    solved: dict[str, bool] = {}
-    exercise = None
-    for opening, cell in zip(outline, cells, strict=True):
-        if opening and opening[0] < SOLUTION[0]:
-            exercise = opening[1] if re.match(r"Exercise \d", opening[1]) else None
-        if exercise:
-            answers = opening != SOLUTION and "solution" in cell.metadata.get("tags", [])
-            solved[exercise] = solved.get(exercise, False) or answers
-    if len(solved) < 3:
-        yield "there are fewer than three exercises"
-    yield from (f"{title!r} has no solution" for title, done in solved.items() if not done)
 
 
 def _outputs(cells: list[NotebookNode]) -> Iterator[str]:

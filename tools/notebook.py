@@ -16,7 +16,10 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 from nbformat import NotebookNode
 
 MARKDOWN = MarkdownIt().enable("table").use(dollarmath_plugin, double_inline=True)
+HINT = (4, "Hint")
 SOLUTION = (4, "Solution")
+FOLD_TAGS = {HINT: "hint", SOLUTION: "solution"}  # for a heading and the cells under it
+KEY_TAG = "answer-key"
 METADATA = {
     "jupytext": {
         "formats": "md:myst,ipynb",
@@ -65,15 +68,15 @@ def prepare(source: Path) -> NotebookNode:
     """A lesson's notebook before it runs: a cell at each heading, and folds marked."""
     written = jupytext.reads(source.read_text(encoding="utf-8"), fmt="md:myst")
     cells = [part for cell in written.cells for part in _split(cell)]
-    in_solution = False
+    fold = None
     for cell, cell_id in zip(cells, cell_ids(cells), strict=True):
         opening = heading(cell)
         if opening and opening[0] <= SOLUTION[0]:
-            in_solution = opening == SOLUTION
-        tags = [tag for tag in cell.metadata.get("tags", []) if tag != "solution"]
+            fold = FOLD_TAGS.get(opening)
+        tags = _tags(cell, fold)
         derived = {
-            "tags": [*tags, "solution"] if in_solution else tags,
-            "jp-MarkdownHeadingCollapsed": opening == SOLUTION,
+            "tags": tags,
+            "jp-MarkdownHeadingCollapsed": opening in FOLD_TAGS,
             "jupyter": _folds(tags),
         }
         kept = {key: value for key, value in cell.metadata.items() if key not in derived}
@@ -83,9 +86,20 @@ def prepare(source: Path) -> NotebookNode:
     return nbformat.v4.new_notebook(cells=cells, metadata=nbformat.from_dict(METADATA))
 
 
+def _tags(cell: NotebookNode, fold: str | None) -> list[str]:
+    """The author's own tags, and then those that follow from the cell's place and its code."""
+    derived = {*FOLD_TAGS.values(), KEY_TAG}
+    tags = [tag for tag in cell.metadata.get("tags", []) if tag not in derived]
+    if fold:
+        tags.append(fold)
+    if cell.cell_type == "code" and "answer_key(" in cell.source:
+        tags.append(KEY_TAG)
+    return tags
+
+
 def _folds(tags: list[str]) -> dict[str, bool]:
     """JupyterLab's words for the tags by which the book folds a cell."""
-    if "hide-cell" in tags:
+    if "hide-cell" in tags or KEY_TAG in tags:
         return {"outputs_hidden": True, "source_hidden": True}
     return {"source_hidden": True} if "hide-input" in tags else {}
 
@@ -99,7 +113,7 @@ def _split(cell: NotebookNode) -> Iterator[NotebookNode]:
     cuts = {0, len(lines)}
     for line, level, title in headings(cell.source):
         # JupyterLab folds the cells under a heading, but none of the heading's own cell.
-        cuts |= {line, line + 1} if (level, title) == SOLUTION else {line}
+        cuts |= {line, line + 1} if (level, title) in FOLD_TAGS else {line}
     for start, stop in pairwise(sorted(cuts)):
         if text := "\n".join(lines[start:stop]).strip("\n"):
             yield nbformat.v4.new_markdown_cell(text, metadata=deepcopy(cell.metadata))

@@ -36,6 +36,9 @@ def test_conventions_become_figures_asides_and_folds(book):
     folds = page.select("details.solution:not([open])")
     assert len(folds) == 3
     assert "1 + 1" in folds[0].get_text() and "Why?" not in folds[0].get_text()
+    hints = page.select("details.hint:not([open])")
+    assert len(hints) == 3 and "Count to" in hints[0].get_text()
+    assert "answer_key" not in page.get_text() and "total: 2" not in page.get_text()
 
 
 def test_equations_and_terms_are_links_and_checks_fold(book):
@@ -84,6 +87,7 @@ def test_print_has_parts_captions_and_open_solutions(book):
         tex.index(r"\part{Foundations}") < tex.index(r"\chapter{") == tex.index(r"\chapter{A toy")
     )
     assert r"\caption{A line of slope" in tex and "Ask Python." in tex
+    assert r"\sphinxstyleemphasis{Hint. }Think back." in tex and "total: 2" not in tex
 
 
 @needs_chromium

@@ -4,6 +4,7 @@ import nbformat
 import pytest
 from nbformat.v4 import new_output
 
+from astercourse.checks import Answer, seal
 from tools import guards
 from tools.notebook import prepare
 
@@ -58,6 +59,8 @@ def test_an_unexecuted_notebook(lesson):
         ("alt: A rising line.", "alt: ''", "no alt text"),
         ("**Figure.** ", "", "no caption"),
         ("Because.", "", "'Exercise 2: think' has no solution"),
+        ("Think back.", "", "'Exercise 2: think' has no hint"),
+        ("answer_key(total", "print(total", "no exercise has an answer key"),
         ("### Exercise 3: rest", "### Afterword", "fewer than three"),
         ("## Summary", "## The end", "last sections"),
         ("**You will need**", "You need", "You will need"),
@@ -103,6 +106,25 @@ def test_an_output_that_must_not_be_stored(lesson, output, fault):
     next(cell for cell in notebook.cells if cell.source.startswith("slider")).outputs.append(output)
     nbformat.write(notebook, lesson.with_suffix(".ipynb"))
     assert fault in only_fault(lesson)
+
+
+@pytest.mark.parametrize(
+    ("answer", "fault"),
+    [
+        (Answer("The sum", float("nan")), "refuses the solution's own answer"),
+        (Answer("The sum", 2, within=1), "accepts the wrong answer"),
+        (Answer("The sum", 2, {"Do not double.": 2 * 1}), "does not say 'Do not double.'"),
+        (Answer("The sum", 2, {"Add.": 1, "Do not divide.": 1}), "does not say 'Do not divide.'"),
+        (Answer("The sum " * 10, 2), "asks in more than 73 characters"),
+    ],
+)
+def test_a_check_that_would_mislead(lesson, answer, fault):
+    notebook = nbformat.read(lesson.with_suffix(".ipynb"), as_version=4)
+    cell = next(cell for cell in notebook.cells if "answer_key(" in cell.source)
+    cell.outputs[0].metadata.key = seal({"total": answer})
+    nbformat.write(notebook, lesson.with_suffix(".ipynb"))
+    found = guards.faults(lesson)
+    assert found and all(fault in each for each in found)
 
 
 def test_a_comparison_whose_output_was_swallowed(lesson):

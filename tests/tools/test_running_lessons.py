@@ -25,19 +25,25 @@ def test_solutions_and_hidden_code_are_marked_for_folding(executed):
     cells = stored(executed).cells
     solutions = [cell.source for cell in cells if "solution" in cell.metadata.get("tags", [])]
     head = "#### Solution"
-    assert solutions == [head, "Ask Python.", "1 + 1", head, "Because.", head, "Now."]
-    assert [c.source for c in cells if c.metadata.get("jp-MarkdownHeadingCollapsed")] == [head] * 3
+    key = next(cell.source for cell in cells if "answer-key" in cell.metadata.get("tags", []))
+    assert solutions == [head, "Ask Python.", "1 + 1", key, head, "Because.", head, "Now."]
+    folded = [c.source for c in cells if c.metadata.get("jp-MarkdownHeadingCollapsed")]
+    assert folded == ["#### Hint", head] * 3
     hidden = [c.source[:6] for c in cells if c.metadata.get("jupyter", {}).get("source_hidden")]
-    assert hidden == ["slider", "four, "]
-    assert [c.source[:4] for c in cells if "outputs_hidden" in repr(c.metadata)] == ["four"]
+    assert hidden == ["slider", "four, ", "from a"]
+    assert [c.source[:4] for c in cells if "outputs_hidden" in repr(c.metadata)] == ["four", "from"]
     assert "# Not a heading" in cells[0].source
 
 
 def test_marks_go_when_their_cause_does(lesson):
     text = lesson.read_text(encoding="utf-8")
-    lesson.write_text(text.replace("#### Solution", "#### Hint").replace("hide-", "x"), "utf-8")
+    for cause in ("#### Solution", "#### Hint", "hide-", "answer_key"):
+        text = text.replace(cause, "x")
+    lesson.write_text(text, "utf-8")
     marks = repr([cell.metadata for cell in prepare(lesson).cells])
-    assert not any(word in marks for word in ("solution", "Collapsed", "source_hidden"))
+    assert not any(
+        word in marks for word in ("hint", "solution", "key", "Collapsed", "source_hidden")
+    )
 
 
 def test_jupyterlab_opens_and_saves_the_pair_whichever_file_is_newer(lesson):
@@ -64,7 +70,7 @@ def test_nbval_fails_on_the_one_output_that_changed(lesson):
     nbformat.write(notebook, lesson.with_suffix(".ipynb"))
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env"]
     result = subprocess.run(command, cwd=lesson.parent, capture_output=True, text=True)
-    assert "1 failed, 6 passed" in result.stdout
+    assert "1 failed, 7 passed" in result.stdout
 
 
 def test_lessons_are_found_by_number(lesson):
