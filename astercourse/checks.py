@@ -44,8 +44,9 @@ class Answer:
         for advice, wrong in [*self.mistakes.items(), *self._usual_mistakes()]:
             if self._matches(number, wrong):
                 return f"not yet. {advice}"
-        if math.isclose(number, self.value, rel_tol=5 * 10**-self.digits):
-            return "not yet, but near. If you rounded along the way, keep more digits."
+        too_round = any(number == _rounded(self.value, fewer) for fewer in range(1, self.digits))
+        if too_round or math.isclose(number, self.value, rel_tol=5 * 10**-self.digits):
+            return "not yet, but near. If you rounded, keep more digits."
         return f"not yet. {self.asks}."
 
     def _number(self, given: Any) -> float:
