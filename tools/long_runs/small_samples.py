@@ -30,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         fish = {"age": AGE, "length": studies[0]}
         with warnings.catch_warnings(action="ignore", category=ac.FitWarning):
             first = ac.least_squares(length, fish, response="length", start=TRUTH, use_t=use_t)
-        fits = [first.refit(lengths) for lengths in studies]
+            fits = [first.refit(lengths) for lengths in studies]
         wald = np.array([fit.conf_int().loc["K"] for fit in fits])
         profile = np.array([fit.profile_interval("K") for fit in fits])
         for kind, ends in {"Wald": wald, "profile": profile}.items():
