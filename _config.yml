@@ -9,8 +9,10 @@ execute:
 parse:
   myst_enable_extensions: [colon_fence, deflist, dollarmath, linkify]
 
+# With an address on GitHub, each chapter gets Colab and Binder buttons: see book/instructors.md.
 repository:
   url: ""
+  branch: main
 
 latex:
   latex_engine: xelatex

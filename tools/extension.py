@@ -13,7 +13,7 @@ from sphinx.config import Config
 from sphinx.transforms import SphinxTransform
 from sphinx.util import logging
 
-from tools import equations, glossary, published
+from tools import equations, glossary, launch, published
 from tools.notebook import KEY_TAG
 from tools.renamed import RENAMED
 
@@ -97,6 +97,16 @@ def _redirect_old_addresses(app: Sphinx, config: Config) -> None:
     config.redirects = {f"lessons/{old}": f"{new}.html" for old, new in RENAMED.items()}
 
 
+def _add_launch_buttons(app: Sphinx, config: Config) -> None:
+    """Offer Colab and Binder once the configuration has the repository's address."""
+    root = Path(app.srcdir)
+    if not launch.address(root):
+        return
+    config.html_theme_options["launch_buttons"] = launch.BUTTONS
+    if launch.out_of_date(root):
+        logger.warning("The lessons lack this repository's address. Run: python -m tools.launch")
+
+
 def _add_published(app: Sphinx, docname: str, source: list[str]) -> None:
     if docname == PUBLISHED:
         source[0] += "\n" + published.tables(Path(app.srcdir) / "lessons")
@@ -166,6 +176,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.add_transform(Conventions)
     app.add_transform(equations.NumberedEquations)
     app.connect("config-inited", _redirect_old_addresses)
+    app.connect("config-inited", _add_launch_buttons)
     app.connect("autodoc-skip-member", _skip_internal)
     app.connect("source-read", _add_published)
     app.connect("doctree-resolved", _mark_terms)

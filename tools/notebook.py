@@ -15,6 +15,8 @@ from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 from nbformat import NotebookNode
 
+from tools import launch
+
 MARKDOWN = MarkdownIt().enable("table").use(dollarmath_plugin, double_inline=True)
 HINT = (4, "Hint")
 SOLUTION = (4, "Solution")
@@ -67,7 +69,7 @@ def cell_ids(cells: Sequence[NotebookNode]) -> Iterator[str]:
 def prepare(source: Path) -> NotebookNode:
     """A lesson's notebook before it runs: a cell at each heading, and folds marked."""
     written = jupytext.reads(source.read_text(encoding="utf-8"), fmt="md:myst")
-    cells = [part for cell in written.cells for part in _split(cell)]
+    cells = launch.with_set_up([part for cell in written.cells for part in _split(cell)])
     fold = None
     for cell, cell_id in zip(cells, cell_ids(cells), strict=True):
         opening = heading(cell)
@@ -82,7 +84,7 @@ def prepare(source: Path) -> NotebookNode:
         kept = {key: value for key, value in cell.metadata.items() if key not in derived}
         metadata = kept | {key: value for key, value in derived.items() if value}
         cell.metadata = nbformat.from_dict(dict(sorted(metadata.items())))
-        cell.id = cell_id
+        cell.id = launch.TAG if launch.is_set_up(cell) else cell_id
     return nbformat.v4.new_notebook(cells=cells, metadata=nbformat.from_dict(METADATA))
 
 

@@ -9,6 +9,7 @@ from itertools import pairwise
 from IPython.core.inputtransformer2 import TransformerManager
 from nbformat import NotebookNode
 
+from tools.launch import is_set_up
 from tools.notebook import describe, is_folded
 
 LONGEST_LINE = 79  # what fits the page, even inside a solution
@@ -20,7 +21,7 @@ def faults(cells: list[NotebookNode]) -> Iterator[str]:
     """Long lines in any code cell, and dense code or reused names in the visible ones."""
     assigned: set[str] = set()
     for cell in cells:
-        if cell.cell_type != "code":
+        if cell.cell_type != "code" or is_set_up(cell):
             continue
         for line in cell.source.splitlines():
             if len(line) > LONGEST_LINE:

@@ -30,7 +30,7 @@ def test_solutions_and_hidden_code_are_marked_for_folding(executed):
     folded = [c.source for c in cells if c.metadata.get("jp-MarkdownHeadingCollapsed")]
     assert folded == ["#### Hint", head] * 3
     hidden = [c.source[:6] for c in cells if c.metadata.get("jupyter", {}).get("source_hidden")]
-    assert hidden == ["slider", "four, ", "from a"]
+    assert hidden == ["# On C", "slider", "four, ", "from a"]
     assert [c.source[:4] for c in cells if "outputs_hidden" in repr(c.metadata)] == ["four", "from"]
     assert "# Not a heading" in cells[0].source
 
@@ -40,7 +40,7 @@ def test_marks_go_when_their_cause_does(lesson):
     for cause in ("#### Solution", "#### Hint", "hide-", "answer_key"):
         text = text.replace(cause, "x")
     lesson.write_text(text, "utf-8")
-    marks = repr([cell.metadata for cell in prepare(lesson).cells])
+    marks = repr([cell.metadata for cell in prepare(lesson).cells if cell.id != "set-up"])
     assert not any(
         word in marks for word in ("hint", "solution", "key", "Collapsed", "source_hidden")
     )
@@ -70,7 +70,7 @@ def test_nbval_fails_on_the_one_output_that_changed(lesson):
     nbformat.write(notebook, lesson.with_suffix(".ipynb"))
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env"]
     result = subprocess.run(command, cwd=lesson.parent, capture_output=True, text=True)
-    assert "1 failed, 7 passed" in result.stdout
+    assert "1 failed, 8 passed" in result.stdout
 
 
 def test_lessons_are_found_by_number(lesson):
