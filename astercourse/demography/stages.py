@@ -298,10 +298,8 @@ class StageCounts(Printable):
     def resample(self, rng: Seed, cluster: Hashable | None = None) -> Self:
         """(Internal) The counts of individuals, or of clusters, drawn with replacement."""
         if self.individuals is None:
-            raise DataError(
-                "These counts came from matrices, so there are no individuals to resample. Use "
-                "from_table or from_census, or draw matrices from a MatrixPosterior."
-            )
+            advice = "Use from_table or from_census, or draw matrices from a MatrixPosterior."
+            raise DataError(f"Counts from matrices have no individuals to resample. {advice}")
         drawn = self._tally(self.individuals.resample(np.random.default_rng(rng), cluster))
         return replace(drawn, known_fates=self.known_fates, known_fertility=self.known_fertility)
 

@@ -92,10 +92,8 @@ class ParameterMap:
         """The derivatives of the target (rows) with respect to the source (columns)."""
         columns = self._labels(self.source)
         if len(columns) * self._submodel.data.layout.present.size > MOST_JACOBIAN_ENTRIES:
-            raise DataError(
-                f"This Jacobian needs over {MOST_JACOBIAN_ENTRIES:,} entries. Individuals are "
-                "independent, so map one at a time with the graph, or start from beta."
-            )
+            advice = "Map one individual at a time with the graph, or start from beta."
+            raise DataError(f"This Jacobian needs over {MOST_JACOBIAN_ENTRIES:,} entries. {advice}")
         _, tangent = self._apply(value, np.eye(len(columns)))
         return pd.DataFrame(tangent.T, self._labels(self.target), columns)
 

@@ -40,10 +40,8 @@ def _frame(newdata: Any) -> pd.DataFrame:
     if isinstance(newdata, pd.DataFrame):
         return newdata
     if not isinstance(newdata, Mapping | pd.Series):
-        raise DataError(
-            "newdata must be a DataFrame, or a mapping such as {'site': 'ridge'}; got "
-            f"{type(newdata).__name__}. Give any other argument by its name."
-        )
+        fault = "newdata must be a DataFrame, or a mapping such as {'site': 'ridge'}"
+        raise DataError(f"{fault}; got {type(newdata).__name__}. Name any other argument.")
     lengths = {name: len(value) for name, value in newdata.items() if np.ndim(value)}
     if len(set(lengths.values())) > 1:
         raise DataError(f"The lists in newdata must have one length, but have {lengths}.")

@@ -184,7 +184,5 @@ def match_statistic(likelihood: Likelihood, tau: np.ndarray) -> tuple[np.ndarray
         at_bound = predictor.free & ~recession.fixed_near_bounds(matched, result.point).free
         nodes = listing(predictor.graph.names_at(at_bound.any(axis=1))) or "some node"
         fault = f"it asks for a mean at or beyond the bounds of {nodes}"
-        raise DataError(
-            f"No beta gives this tau: {fault}. tau must be M' mu for possible means mu."
-        )
+        raise DataError(f"No beta gives this tau: {fault}. tau must be M' mu for a possible mu.")
     return result.point.beta, matched.information_factor(result.point)

@@ -26,10 +26,8 @@ def checked_levels(variable: Variable, column: Column, layout: Layout) -> list[A
     if not column.declared and column is not layout.columns["varb"]:
         _check_text(variable.text, levels)
     if column.of_individuals and len(levels) == len(layout) > MOST_SINGLETON_LEVELS:
-        raise DataError(
-            f"{variable.text} has a different level for each of the {len(layout):,} individuals, "
-            "so it labels them and cannot be a factor. Leave it out of the formula."
-        )
+        fault = f"{variable.text} has a different level for each of the {len(layout):,} individuals"
+        raise DataError(f"{fault}, so it only labels them. Leave it out of the formula.")
     return levels
 
 

@@ -255,10 +255,8 @@ def _check_names(nodes: list[Node]) -> None:
             if node.after is None and alike and fold(values[0]) in known:
                 raise DataError(f"{node.names[0]!r} has {fact}={values[0]!r}. Did you mean after=?")
         if node.after is not None and fold(node.after) not in known:
-            raise DataError(
-                f"{node.names[0]!r} comes after {node.after!r}, which is not a node. "
-                f"{suggest(node.after, names)} Leave after= out to start from the root."
-            )
+            fault = f"{node.names[0]!r} comes after {node.after!r}, which is not a node."
+            raise DataError(f"{fault} {suggest(node.after, names)} For the root, leave after= out.")
 
 
 def _predecessors_first(nodes: list[Node]) -> tuple[Node, ...]:
