@@ -34,11 +34,11 @@ class Answer:
     def judge(self, given: Any) -> str:
         """What to tell a student who gives this answer."""
         if given is ... or given is None:
-            return f"no answer so far. {self.asks}."
+            return f"no answer so far. Wanted: {self.asks}."
         try:
             number = self._number(given)
         except (TypeError, ValueError):
-            return f"give one number, not this {type(given).__name__}. {self.asks}."
+            return f"give one number, not this {type(given).__name__}. Wanted: {self.asks}."
         if self._matches(number, self.value):
             return "right."
         for advice, wrong in [*self.mistakes.items(), *self._usual_mistakes()]:
@@ -47,7 +47,7 @@ class Answer:
         too_round = any(number == _rounded(self.value, fewer) for fewer in range(1, self.digits))
         if too_round or math.isclose(number, self.value, rel_tol=5 * 10**-self.digits):
             return "not yet, but near. If you rounded, keep more digits."
-        return f"not yet. {self.asks}."
+        return f"not yet. Wanted: {self.asks}."
 
     def _number(self, given: Any) -> float:
         if isinstance(given, Estimate):

@@ -40,16 +40,16 @@ def test_a_right_answer_in_any_type(given):
 @pytest.mark.parametrize(
     ("answer", "given", "said"),
     [
-        (CHANCE, ..., "no answer so far. The chance of survival."),
+        (CHANCE, ..., "no answer so far. Wanted: The chance of survival."),
         (CHANCE, 0.6, "not yet, but near"),
         (CHANCE, 0.614, "not yet, but near"),
-        (CHANCE, 0.2, "not yet. The chance of survival."),
-        (CHANCE, np.nan, "not yet. The chance of survival."),
-        (CHANCE, np.inf, "not yet. The chance of survival."),
+        (CHANCE, 0.2, "not yet. Wanted: The chance of survival."),
+        (CHANCE, np.nan, "not yet. Wanted: The chance of survival."),
+        (CHANCE, np.inf, "not yet. Wanted: The chance of survival."),
         (CHANCE, 0.39, "not yet. That is the chance of death."),
         (CHANCE, 61, "not yet. That looks like a percentage"),
         (CHANCE, -0.61, "not yet. Check the sign"),
-        (CHANCE, 0.375, "not yet. The chance of survival."),  # its square is no variance
+        (CHANCE, 0.375, "not yet. Wanted: The chance of survival."),  # its square is no variance
         (CHANCE, [0.61, 0.39], "give one number, not this list"),
         (CHANCE, "61%", "give one number, not this str"),
         (CHANCE, ac.Estimate([0.61, 0.39], np.eye(2)), "give one number, not this Estimate"),
@@ -58,7 +58,7 @@ def test_a_right_answer_in_any_type(given):
         (SE, ac.Estimate(0.61, 0.034324**2), "right."),
         (GROWTH, 1.04, "right."),
         (GROWTH, 1.0, "not yet, but near"),
-        (GROWTH, 1.06, "not yet. The growth rate."),
+        (GROWTH, 1.06, "not yet. Wanted: The growth rate."),
         (COUNT, np.int64(124), "right."),
         (COUNT, 120, "not yet"),
         (COUNT, 125, "not yet"),
@@ -80,7 +80,7 @@ def test_a_check_speaks_of_each_answer_and_shows_none(capsys):
     check(alive=124, chance=0.39, key=key)
     assert capsys.readouterr().out.splitlines() == [
         "chance: not yet. That is the chance of death.",
-        "se: no answer so far. The standard error of the chance.",
+        "se: no answer so far. Wanted: The standard error of the chance.",
         "alive: right.",
     ]
     assert b"0.61" not in base64.b64decode(key)

@@ -68,16 +68,20 @@ def _answer_faults(answer: Answer) -> Iterator[str]:
         yield f"asks in more than {LONGEST_QUESTION} characters"
     if answer.judge(answer.value) != RIGHT:
         yield "refuses the solution's own answer"
-    for wrong in _wrong_answers(answer.value):
+    for wrong in _wrong_answers(answer):
         if answer.judge(wrong) == RIGHT:
             yield f"accepts the wrong answer {wrong:.3g}"
     for advice, wrong in answer.mistakes.items():
         if advice not in answer.judge(wrong):
             yield f"does not say {advice!r} of {wrong:.4g}"
+        elif answer.judge(float(f"{wrong:.{answer.digits}g}")) == RIGHT:
+            yield f"needs more digits to tell the mistake {wrong:.4g} from the answer"
 
 
-def _wrong_answers(right: float) -> list[float]:
-    """Numbers that not even the check of a simulated answer should let through."""
-    if right == 0 or math.isinf(right):
+def _wrong_answers(answer: Answer) -> list[float]:
+    """Numbers that a check must not let through."""
+    if answer.value == 0 or math.isinf(answer.value):
         return [0.01, 100]
-    return [right / 2, right * 1.5]
+    if answer.within:  # a small simulated chance may be out by a factor of two or three
+        return [4 * answer.value]
+    return [0.9 * answer.value, 1.1 * answer.value]

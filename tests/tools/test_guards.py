@@ -112,9 +112,10 @@ def test_an_output_that_must_not_be_stored(lesson, output, fault):
     ("answer", "fault"),
     [
         (Answer("The sum", float("nan")), "refuses the solution's own answer"),
-        (Answer("The sum", 2, within=1), "accepts the wrong answer"),
+        (Answer("The sum", 2, within=7), "accepts the wrong answer"),
         (Answer("The sum", 2, {"Do not double.": 2 * 1}), "does not say 'Do not double.'"),
         (Answer("The sum", 2, {"Add.": 1, "Do not divide.": 1}), "does not say 'Do not divide.'"),
+        (Answer("The sum", 1.52, {"Add them all.": 1.49}), "needs more digits"),
         (Answer("The sum " * 10, 2), "asks in more than 73 characters"),
     ],
 )
