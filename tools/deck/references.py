@@ -118,7 +118,8 @@ def number(reference: Reference, lesson: Lesson, *, latex: bool = False) -> str:
     elif "after" in options:
         lines = cell.text.splitlines()
         line = squeeze(lines[_line(lines, options["after"])])
-        following = NUMBER.findall(line.partition(options["after"])[2])
+        start = line.index(options["after"]) + len(options["after"])
+        following = [found[0] for found in NUMBER.finditer(line) if found.start() >= start]
         shown = _pick(following if "which" in options else following[:1], reference, "number")
     else:
         shown = _pick(NUMBER.findall(cell.text), reference, "number")
