@@ -58,7 +58,8 @@ def folder(tmp_path_factory):
         frame("fitness = total(\n    sites)", sites),
         frame("levels", levels),
         shows("slope", {"text/latex": r"$\displaystyle \frac{1}{p}$"}),
-        shows("len(plants)", {"text/plain": "600"}),
+        shows("counts = {}\nlen(plants)", {"text/plain": "600"}),
+        shows("plants", {"text/plain": "7"}),
         new_code_cell("print(ends)", outputs=[new_output("stream", text=printed)]),
     ]
     folder = tmp_path_factory.mktemp("lessons")
@@ -99,6 +100,7 @@ def test_a_deck_agrees_with_its_lesson_and_keeps_the_style(deck):
         ("${{number: fitness; row: ridge; column: f(a, b)}}$", r"\(5.673 \times 10^{-6}\)"),
         ("{{number: levels; row: b / S; column: b / N}}", "42"),
         ("{{number: len(plants); round: 2}}", "600"),
+        ("{{number: plants}}", "7"),
         ("{{number: ends; after: Model; round: -3}}", "2,000"),
         ("{{number: ends; after: from 0.4}}", "0.87"),
         ("{{number: fitness; after: ridge; which: 2; round: 0}}", "6\xa0×\xa010⁻⁶"),
@@ -166,12 +168,12 @@ def test_a_reference_to_nothing_or_to_several_things_is_refused(text, message, f
         render(text, folder)
 
 
-def test_the_list_of_a_lesson_gives_references_that_work():
-    first = lesson.read(slides.LESSONS / "01-first-model.ipynb")
-    listed = [entry.splitlines()[0] for entry in references.catalogue(first)]
-    (slide,) = source.split("\n\n".join(["## All", *listed]))
-    page = BeautifulSoup(source.render(slide, first, chapter=1, number=1), "html.parser")
-    assert len(page(["figure", "table", "pre"])) == len(listed) > 10
+def test_the_list_of_a_lesson_gives_references_that_work(folder):
+    toy = lesson.read(folder / "07-toy.ipynb")
+    listed = [entry.splitlines()[0] for entry in references.catalogue(toy)]
+    listed.remove("{{figure: plt.pie(x)}}")  # it has no alt text
+    shown = render("\n\n".join(listed), folder).select("figure, table, .math, pre")
+    assert [each.name for each in shown] == ["figure"] * 2 + ["table"] * 2 + ["span"] + ["pre"] * 3
 
 
 @pytest.mark.parametrize(

@@ -132,7 +132,9 @@ def _offers(cell: Cell, kind: str) -> bool:
 
 
 def _matches(lesson: Lesson, kind: str, snippet: str) -> list[Cell]:
-    return [cell for cell in lesson.cells if _offers(cell, kind) and cell.holds(snippet)]
+    """The cells that a snippet names. The whole of a cell's code names that cell alone."""
+    cells = [cell for cell in lesson.cells if _offers(cell, kind) and cell.holds(snippet)]
+    return [cell for cell in cells if squeeze(cell.code) == snippet] or cells
 
 
 def _cell(reference: Reference, lesson: Lesson) -> Cell:
@@ -240,13 +242,13 @@ def _snippet(cell: Cell, kind: str, lesson: Lesson) -> str:
     """The opening words of the cell's alt text, or of a line of its code, that name it alone."""
     lines = [line for line in cell.code.splitlines() if not line.startswith((" ", "#"))]
     for text in [cell.alt, *lines, cell.code]:
-        words = re.split(r";|\}\}", text)[0].split()
+        words = re.split(r"[;}]", text)[0].split()  # either could end a reference
         for length in range(1, len(words) + 1):
             snippet = " ".join(words[:length])
             long_enough = len(snippet) >= SHORTEST_SNIPPET or length == len(words)
             if long_enough and len(_matches(lesson, kind, snippet)) == 1:
                 return snippet
-    return "(all of this cell's code is in another cell too)"
+    return "(another cell has the same code)"
 
 
 def catalogue(lesson: Lesson) -> Iterator[str]:
