@@ -38,7 +38,7 @@ def partridge_pea(name):
             ac.Node("Germ", ac.Bernoulli()),
             ac.Node("flw", ac.Bernoulli(), after="Germ"),
             ac.Node("total.pods", ac.Poisson(), after="flw"),
-            ac.Node("total.pods.collected", ac.Bernoulli(), after="total.pods"),
+            ac.Node("total.pods.collected", ac.Subsample(), after="total.pods"),
             ac.Node("totalseeds", ac.Poisson(), after="total.pods.collected", fit=1),
         ]
     )

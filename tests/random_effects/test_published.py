@@ -9,7 +9,8 @@ import rdata
 
 import astercourse as ac
 from tests.random_effects import dense, studies
-from tools.long_runs import radish_coverage
+from tools import ROOT
+from tools.long_runs import pea_bootstrap, radish_coverage
 
 pytestmark = pytest.mark.filterwarnings("ignore::astercourse.FitWarning")
 
@@ -67,8 +68,7 @@ def test_the_partridge_peas_additive_variance_for_fitness(name):
     fit = ac.aster(formula, data, random=random)
 
     def fitness(b):
-        xi = fit.predict({}, "xi", effects={"parental": b})[0]
-        return xi["Germ"] * xi["flw"] * xi["total.pods"] * xi["totalseeds"]
+        return fit.total("fit", {}, effects={"parental": b})[0]
 
     slope = (fitness(1e-6) - fitness(-1e-6)) / 2e-6
     additive = 4 * fit.sigma["parental"] ** 2 * slope**2
@@ -89,3 +89,13 @@ def test_a_tiny_coverage_run_has_the_form_of_the_recorded_one(capsys):
     recorded = Path(radish_coverage.__file__).with_suffix(".txt").read_text(encoding="utf-8")
     tiny, long = (text.splitlines()[1:] for text in (capsys.readouterr().out, recorded))
     assert [line[:34] for line in tiny] == [line[:34] for line in long]  # the names and the truth
+
+
+def test_the_pea_chapter_quotes_a_long_run_of_its_own_bootstrap(capsys):
+    pea_bootstrap.main(["3"])
+    tiny = capsys.readouterr().out.splitlines()
+    recorded = Path(pea_bootstrap.__file__).with_suffix(".txt").read_text(encoding="utf-8")
+    assert tiny[1] == recorded.splitlines()[1]  # the estimate and its standard error
+    assert [line[:12] for line in tiny[2:-1]] == [line[:12] for line in recorded.splitlines()[2:-1]]
+    chapter = (ROOT / "lessons" / "20-partridge-pea.md").read_text(encoding="utf-8")
+    assert f"$ python -m tools.long_runs.pea_bootstrap\n{recorded}```" in chapter
