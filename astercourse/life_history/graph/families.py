@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from scipy import special
 
-from astercourse.life_history.graph.family import Family, Moments, check_positive
+from astercourse.life_history.graph.family import Family, Moments, check_param
 
 
 @dataclass(frozen=True)
@@ -80,72 +80,82 @@ class Poisson(Family):
 class NegativeBinomial(Family):
     r"""An overdispersed count: :math:`c(\theta) = -\alpha\log(1 - e^\theta)`, :math:`\theta < 0`.
 
-    The known ``size`` :math:`\alpha` makes the variance :math:`\xi + \xi^2/\alpha`.
+    The ``size`` :math:`\alpha` makes the variance :math:`\xi + \xi^2/\alpha`. Leave it out, and
+    ``aster`` estimates one for this node. Nodes with one name for it, such as
+    ``NegativeBinomial("seeds")`` in every year, share one estimate.
     """
 
-    size: float
+    size: float | str | None = None
+    param_name = "size"
     is_divisible = True
     default_theta = -1.0
     theta_rule = "be negative"
 
     def __post_init__(self) -> None:
-        check_positive(self, "size", self.size)
+        check_param(self)
+
+    def with_param(self, value: float) -> Family:
+        return Poisson() if value == np.inf else super().with_param(value)
 
     def moments(self, theta: np.ndarray) -> Moments:
         q = np.exp(theta)
         p = -np.expm1(theta)
         log_p = np.where(q < 0.5, np.log1p(-q), np.log(p))  # from whichever has the digits
-        mean = self.size * q / p
-        return Moments.of_one_node(-self.size * log_p, mean, mean / p)
+        mean = self.known * q / p
+        return Moments.of_one_node(-self.known * log_p, mean, mean / p)
 
     def theta_for(self, xi: np.ndarray) -> np.ndarray:
-        return np.where((xi > 0) & (xi < np.inf), -np.log1p(self.size / xi), np.nan)
+        return np.where((xi > 0) & (xi < np.inf), -np.log1p(self.known / xi), np.nan)
 
     def draw(self, n: np.ndarray, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return rng.poisson(rng.gamma(n * self.size, 1 / np.expm1(-theta)))
+        return rng.poisson(rng.gamma(n * self.known, 1 / np.expm1(-theta)))
 
     def log_base(self, y: np.ndarray, n: np.ndarray) -> np.ndarray:
-        shape = n * self.size
+        shape = n * self.known
         return -special.betaln(shape, y[0] + 1) - np.log(shape + y[0])
 
     def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
         def sf(y: np.ndarray) -> np.ndarray:  # from q, since 1 - p would round to 0
-            return special.betainc(y + 1, n * self.size, np.exp(theta[0]))
+            return special.betainc(y + 1, n * self.known, np.exp(theta[0]))
 
-        cdf = scipy.stats.nbinom(n * self.size, -np.expm1(theta[0])).cdf
+        cdf = scipy.stats.nbinom(n * self.known, -np.expm1(theta[0])).cdf
         return [self.count_marginal(n, theta, cdf, sf)]
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
-        return -sympy.Rational(str(self.size)) * sympy.log(1 - sympy.exp(theta[0]))
+        return -sympy.Rational(str(self.known)) * sympy.log(1 - sympy.exp(theta[0]))
 
 
 @dataclass(frozen=True)
 class NormalLocation(Family):
-    r"""A measurement with known ``sd`` :math:`\sigma`: :math:`c(\theta) = \sigma^2\theta^2/2`."""
+    r"""A measurement with ``sd`` :math:`\sigma`: :math:`c(\theta) = \sigma^2\theta^2/2`.
 
-    sd: float
+    To estimate ``sd``, leave it out or name it, as for the size of ``NegativeBinomial``.
+    """
+
+    sd: float | str | None = None
+    param_name = "sd"
     is_count = False
     is_divisible = True
 
     def __post_init__(self) -> None:
-        check_positive(self, "sd", self.sd)
+        check_param(self)
 
     def moments(self, theta: np.ndarray) -> Moments:
-        mean = self.sd**2 * theta
-        return Moments.of_one_node(mean * theta / 2, mean, np.full(theta.shape, self.sd**2.0))
+        mean = self.known**2 * theta
+        return Moments.of_one_node(mean * theta / 2, mean, np.full(theta.shape, self.known**2.0))
 
     def theta_for(self, xi: np.ndarray) -> np.ndarray:
-        return xi / self.sd**2
+        return xi / self.known**2
 
     def draw(self, n: np.ndarray, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return rng.normal(n * self.sd**2 * theta, np.sqrt(n) * self.sd)
+        return rng.normal(n * self.known**2 * theta, np.sqrt(n) * self.known)
 
     def log_base(self, y: np.ndarray, n: np.ndarray) -> np.ndarray:
-        variance = n * self.sd**2
+        variance = n * self.known**2
         return -(y[0] ** 2 / variance + np.log(2 * np.pi * variance)) / 2
 
     def marginals(self, n: np.ndarray, theta: np.ndarray) -> list[Any]:
-        return [scipy.stats.norm(n * self.sd**2 * theta[0], np.sqrt(n) * self.sd)]
+        return [scipy.stats.norm(n * self.known**2 * theta[0], np.sqrt(n) * self.known)]
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
-        return sympy.Rational(str(self.sd)) ** 2 * theta[0] ** 2 / 2
+        return sympy.Rational(str(self.known)) ** 2 * theta[0] ** 2 / 2

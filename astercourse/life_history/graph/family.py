@@ -13,6 +13,7 @@ and a column for each individual, and ``n`` is a vector of positive numbers.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 from types import SimpleNamespace
 from typing import Any, ClassVar, NamedTuple, Self
@@ -45,6 +46,7 @@ class Family(ABC):
     sums_to_one: ClassVar[bool] = False  # one draw picks exactly one of the nodes
     default_theta: ClassVar[Any] = 0.0  # what beta = 0 means, unless an origin is given
     theta_rule: ClassVar[str] = "be finite"  # completes "theta must ..."
+    param_name: ClassVar[str] = ""  # the field, such as a size, that a fit can estimate
 
     @abstractmethod
     def moments(self, theta: np.ndarray) -> Moments:
@@ -81,6 +83,30 @@ class Family(ABC):
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
         """(Internal) The textbook cumulant function, for ``symbolic``, which passes in SymPy."""
         raise TypeError(f"There is no symbolic cumulant function for {self}.")
+
+    @property
+    def param(self) -> Any:
+        """(Internal) The value of that field: a number, None, or a name that nodes share."""
+        return getattr(self, self.param_name)
+
+    @property
+    def is_unset(self) -> bool:
+        """(Internal) Whether its parameter is left for a fit to estimate."""
+        return bool(self.param_name) and isinstance(self.param, str | None)
+
+    @property
+    def known(self) -> float:
+        """(Internal) Its parameter, for a purpose that needs a number."""
+        if self.is_unset:
+            raise DataError(
+                f"{self} leaves its {self.param_name} to be estimated, which only aster() can do. "
+                "Here, give it a number, such as the one in fit.family_params."
+            )
+        return self.param
+
+    def with_param(self, value: float) -> "Family":
+        """(Internal) The family with this value of its parameter."""
+        return replace(self, **{self.param_name: value})  # type: ignore[type-var]
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -160,9 +186,14 @@ class Family(ABC):
         return array.reshape(len(array), -1), array.shape[1:]
 
 
-def check_positive(family: Family, name: str, value: object) -> None:
-    """Refuse a family's constant unless it is a positive number."""
-    if not (isinstance(value, Real) and 0 < float(value) < np.inf):
-        raise DataError(f"{type(family).__name__} needs a positive {name}, got {value!r}.")
+def check_param(family: Family) -> None:
+    """Refuse a family's parameter unless it is a positive number, None or a name."""
+    value = family.param
+    is_name = isinstance(value, str) and value.isidentifier()  # a number in quotes is a slip
+    if not (value is None or is_name or (isinstance(value, Real) and 0 < float(value) < np.inf)):
+        raise DataError(
+            f"{type(family).__name__} needs a positive {family.param_name}, got {value!r}. "
+            "To estimate it, leave it out, or give a one-word name for nodes to share."
+        )
     if isinstance(value, np.generic):  # NumPy's small integers overflow
-        object.__setattr__(family, name, value.item())
+        object.__setattr__(family, family.param_name, value.item())

@@ -10,7 +10,7 @@ from scipy import special
 
 from astercourse.errors import DataError
 from astercourse.life_history.graph.families import NegativeBinomial, Poisson
-from astercourse.life_history.graph.family import Family, Moments, check_positive
+from astercourse.life_history.graph.family import Family, Moments, check_param
 
 MOST_TRUNCATION = 500
 # Probabilities that fall by this log ratio or faster are below 1e-22 after this many terms.
@@ -217,30 +217,35 @@ class TruncatedPoisson(_Truncated):
 
 @dataclass(frozen=True)
 class TruncatedNegativeBinomial(_Truncated):
-    r"""A negative binomial count of known ``size``, given that it exceeds ``truncation``.
+    r"""A negative binomial count, given that it exceeds ``truncation``.
 
     :math:`c(\theta) = -\alpha\log(1 - e^\theta) + \log P(Y > k)`, for :math:`\theta < 0`.
+    To estimate ``size``, leave it out or name it, as for ``NegativeBinomial``.
     """
 
-    size: float
+    size: float | str | None = None
     truncation: int = 0
+    param_name = "size"
     default_theta = NegativeBinomial.default_theta
     theta_rule = NegativeBinomial.theta_rule
 
     def __post_init__(self) -> None:
-        check_positive(self, "size", self.size)
+        check_param(self)
         super().__post_init__()
         object.__setattr__(self, "_untruncated", NegativeBinomial(self.size))
 
+    def with_param(self, value: float) -> Family:
+        return TruncatedPoisson(self.truncation) if value == np.inf else super().with_param(value)
+
     def _tail(self, y: Any, theta: np.ndarray) -> np.ndarray:
         y, theta = np.broadcast_arrays(y, theta)
-        tail = special.betainc(y + 1, self.size, np.exp(theta))
+        tail = special.betainc(y + 1, self.known, np.exp(theta))
         near = theta > NEAR_ZERO
-        tail[near] = special.betaincc(self.size, y[near] + 1, -np.expm1(theta[near]))
+        tail[near] = special.betaincc(self.known, y[near] + 1, -np.expm1(theta[near]))
         return tail
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
-        size = sympy.Rational(str(self.size))
+        size = sympy.Rational(str(self.known))
         q = sympy.exp(theta[0])
         removed = sum(sympy.binomial(size + y - 1, y) * q**y for y in range(self.truncation + 1))
         return sympy.log((1 - q) ** -size - removed)
