@@ -95,7 +95,7 @@ def anova(*fits: Fit) -> pd.DataFrame:
     table = _DevianceTable(
         {
             "n_params": [fit.n_params for fit in fits],
-            "deviance": [fit.deviance for fit in fits],
+            "deviance": _deviances(*fits),
             "df": [0, *(test.df for test in tests)],
             "statistic": [np.nan, *(test.statistic for test in tests)],
             "pvalue": [np.nan, *(test.pvalue for test in tests)],
@@ -108,6 +108,10 @@ def anova(*fits: Fit) -> pd.DataFrame:
 
 def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
     """The likelihood ratio test of one fit against a bigger one."""
+    if hasattr(big, "df_beyond"):  # it estimates its families' parameters
+        df, boundary = big.df_beyond(small)
+        statistic = fall_in_deviance(small, big)
+        return ChiSquareTest("Likelihood ratio test", statistic, df, boundary=boundary)
     # A fit may say how many parameters, besides extra_df, a smaller one holds on a boundary.
     boundary = big.boundary_df(small) if hasattr(big, "boundary_df") else 0
     if type(small) is not type(big) and not boundary:
@@ -124,15 +128,22 @@ def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
 
 def fall_in_deviance(small: Fit, big: Fit) -> float:
     """The likelihood ratio statistic, which can be negative only by rounding."""
-    statistic = small.deviance - big.deviance
+    of_small, of_big = _deviances(small, big)
+    statistic = of_small - of_big
     tolerance = getattr(big, "deviance_tolerance", DEVIANCE_TOLERANCE)  # more, if approximate
-    if statistic < -tolerance - DEVIANCE_ROUNDING * abs(small.deviance):
+    if statistic < -tolerance - DEVIANCE_ROUNDING * abs(of_small):
         raise DataError(
             f"The bigger model, {big.model_name!r}, fits worse than {small.model_name!r}. Either "
             "they are not nested, or it stopped at a local maximum: start it from the smaller "
             "one's fit."
         )
     return max(statistic, 0.0)
+
+
+def _deviances(*fits: Fit) -> list[float]:
+    """Deviances that compare: with every constant, if the fits' families can differ."""
+    in_full = any(hasattr(fit, "df_beyond") for fit in fits)
+    return [-2 * fit.llf if in_full else fit.deviance for fit in fits]
 
 
 def rao_test(fit: Fit, bigger: str) -> ChiSquareTest:

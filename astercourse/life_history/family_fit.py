@@ -34,14 +34,11 @@ class FamilyFit(AsterFit):
     Poisson. The deviance is ``-2 * llf``, since the base measure depends on these parameters.
     """
 
-    estimates_families = True
-
     def __init__(self, search: FamilySearch) -> None:
         self._search = search
-        self._summit = search.climb(search.start)
-        self._logs = search.with_limits(self._summit.logs)
-        self._inside = (search.least < self._logs) & (self._logs < search.most)
-        self._known = self._summit.fit if self._inside.all() else search.fit_at(self._logs)
+        self._top = search.climb(search.start)
+        self._logs = self._top.logs
+        self._known = self._top.fit
         self.model = self._known.model
         self.solution = self._known.solution
         self._labels = pd.Index(search.rows)
@@ -87,14 +84,14 @@ class FamilyFit(AsterFit):
 
     @property
     def converged(self) -> bool:
-        return bool(self._summit.converged and self._known.converged)
+        return self._top.converged
 
     @cached_property
     def problems(self) -> tuple[str, ...]:
         messages = list(self._known.problems)
         poisson = listing(self._labels[self._logs == np.inf])
         least = listing(self._labels[self._logs <= self._search.least])
-        if not self._summit.converged:
+        if not self.converged:
             messages.append(
                 f"The search for the parameters of {listing(self._labels)} did not converge, and "
                 "none of this fit's numbers can be trusted. Give them values, or share one."
@@ -192,7 +189,9 @@ class FamilyFit(AsterFit):
         title, facts, notes = super().summary_parts()
         estimates = self.family_params
         for name, value, se in zip(self._titles, estimates.value, estimates.se, strict=True):
-            facts[name] = "infinite, so Poisson" if value == np.inf else f"{value:.4g} (se {se:.4g})"
+            facts[name] = (
+                "infinite, so Poisson" if value == np.inf else f"{value:.4g} (se {se:.4g})"
+            )
         return title, facts, notes
 
     @property
@@ -211,14 +210,12 @@ class FamilyFit(AsterFit):
     def _statistic(self, name: str, log: float) -> float:
         """The likelihood ratio statistic, with the log of one parameter held at a value."""
         k = self._labels.get_loc(name)
-        logs = self._summit.logs.copy()
-        logs[k] = min(log, self._search.most[k])
-        summit = self._search.climb(logs, held=k)
-        if not summit.converged:
+        logs = np.where(np.isfinite(self._logs), self._logs, self._search.start)
+        logs[k] = log
+        held = self._search.climb(logs, held=k)
+        if not held.converged:
             raise DataError(f"No maximum was found with {name!r} held at {np.exp(log):.4g}.")
-        logs = self._search.with_limits(summit.logs)
-        held = summit.fit if np.isfinite(logs).all() else self._search.fit_at(logs)
-        return max(2 * (self.llf - held.llf), 0.0)
+        return max(2 * (self.llf - held.fit.llf), 0.0)
 
     def _profile_end(self, name: str, side: int, cutoff: float) -> float:
         """Where the statistic reaches the cutoff, below the estimate (-1) or above it (1)."""
@@ -228,10 +225,11 @@ class FamilyFit(AsterFit):
             return np.sqrt(self._statistic(name, log)) - np.sqrt(cutoff)
 
         k = self._labels.get_loc(name)
-        bound = self._search.most[k] if side > 0 else self._search.least[k]
-        inside = self._summit.logs[k]
-        while inside != bound:
-            outside = np.clip(inside + side, self._search.least[k], self._search.most[k])
+        least = self._search.least[k]
+        most = self._search.most[k]
+        inside = min(self._logs[k], most)
+        while inside != (most if side > 0 else least):
+            outside = np.clip(inside + side, least, most)
             if excess(outside) > 0:
                 return np.exp(scipy.optimize.brentq(excess, inside, outside, xtol=END_TOLERANCE))
             inside = outside
@@ -246,11 +244,11 @@ class FamilyFit(AsterFit):
 
     @cached_property
     def _neighbours(self) -> dict[int, list[AsterFit]]:
-        """The fits on each side of each family parameter that is not at a bound."""
+        """The fits on each side of each family parameter that is not at a limit."""
         nudges = NUDGE * np.eye(len(self._logs))
         return {
-            int(k): [self._search.fit_at(self._logs + side * nudges[k]) for side in (-1, 1)]
-            for k in np.flatnonzero(self._inside)
+            k: [self._search.fit_at(self._logs + side * nudges[k]) for side in (-1, 1)]
+            for k in self._top.free
         }
 
     def _slopes(self, ask: Callable[[AsterFit], np.ndarray], count: int) -> np.ndarray:
@@ -267,14 +265,14 @@ class FamilyFit(AsterFit):
 
     @cached_property
     def _parameters(self) -> FittedParameters:
-        inside = np.flatnonzero(self._inside)
-        curvatures, axes = np.linalg.eigh(self._summit.information[np.ix_(inside, inside)])
-        of_families = np.zeros((len(self._logs), len(inside)))
-        of_families[inside] = np.exp(self._logs[inside, None]) * axes / np.sqrt(abs(curvatures))
+        free = self._top.free
+        curvatures, axes = np.linalg.eigh(self._top.information)
+        of_families = np.zeros((len(self._logs), len(free)))
+        of_families[free] = np.exp(self._logs[free, None]) * axes / np.sqrt(abs(curvatures))
         if_known = self.solution.covariance_factor
         unrelated = np.zeros((len(self._logs), if_known.shape[1]))
         factor = np.block([[if_known, self._drift @ of_families], [unrelated, of_families]])
-        at_bound = not (self.mle_exists and self._inside.all())
+        at_bound = not self.mle_exists or len(free) < len(self._logs)
         return FittedParameters(self.model.names.append(self._labels), factor, at_bound=at_bound)
 
     def _jointly(self, ask: Callable[[AsterFit], Estimate]) -> Estimate:

@@ -30,7 +30,8 @@ class Summit(NamedTuple):
 
     logs: np.ndarray
     fit: AsterFit  # with those values taken as known
-    information: np.ndarray  # minus the Hessian of the profile
+    free: np.ndarray  # the positions of the parameters that are neither held nor at a limit
+    information: np.ndarray  # for those
     converged: bool
 
 
@@ -60,29 +61,25 @@ class FamilySearch:
         """The maximum from this start, with any one parameter ``held`` at its start."""
         fit = self.fit_at(logs)
         for _ in range(MOST_STEPS):
-            score, information = self._derivatives(fit, logs)
-            moves = np.where(score > 0, logs < self.most, logs > self.least)
-            moves &= np.arange(len(logs)) != held
-            curvatures, axes = np.linalg.eigh(information[np.ix_(moves, moves)])
-            step = np.zeros(len(logs))
-            step[moves] = axes @ (score[moves] @ axes / abs(curvatures))  # uphill, even if convex
+            inside = (self.least < logs) & (logs < np.inf)
+            free = np.flatnonzero(inside & (np.arange(len(logs)) != held))
+            score, information = self._derivatives(fit, logs, free)
+            here = Summit(logs, fit, free, information, converged=False)
+            curvatures, axes = np.linalg.eigh(information)
+            step = axes @ (score @ axes / abs(curvatures))  # uphill, even where it is convex
             if score @ step < TOLERANCE:
-                return Summit(logs, fit, information, fit.converged and (curvatures > 0).all())
+                return here._replace(converged=fit.converged and bool((curvatures > 0).all()))
             step /= max(1, abs(step).max() / LONGEST_STEP)
             for length in STEP_LENGTHS:
-                trial = np.where(moves, (logs + length * step).clip(self.least, self.most), logs)
-                higher = self.fit_at(trial)
-                if higher.converged and higher.llf > fit.llf - SLACK:
+                logs = here.logs.copy()
+                logs[free] = np.maximum(logs[free] + length * step, self.least[free])
+                logs[free[logs[free] > self.most[free]]] = np.inf
+                fit = self.fit_at(logs)
+                if fit.converged and fit.llf > here.fit.llf - SLACK:
                     break
             else:
                 break
-            logs = trial
-            fit = higher
-        return Summit(logs, fit, information, False)
-
-    def with_limits(self, logs: np.ndarray) -> np.ndarray:
-        """The logs, with infinity for each size that is as good as Poisson."""
-        return np.where(logs >= self.most, np.inf, logs)
+        return here
 
     def _guess(self, name: str, rows: list[int]) -> tuple[float, float, float]:
         """The least value to try, a start by the method of moments, and the greatest."""
@@ -101,40 +98,43 @@ class FamilySearch:
             return np.finfo(float).tiny, np.sqrt(variance), np.inf
         return LEAST_SIZE, mean**2 / max(variance - mean, mean), MOST_SIZE * mean
 
-    def _derivatives(self, fit: AsterFit, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The score and the observed information of the profile.
+    def _derivatives(
+        self, fit: AsterFit, logs: np.ndarray, free: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The score and the observed information of the profile, for the free parameters.
 
         A parameter does two things. It moves the means, just as one more column of the model
         matrix would. And at fixed means it changes the spread, which is orthogonal to the rest.
         """
         likelihood = fit.solution.likelihood
         point = fit.solution.newton.point
-        residuals = likelihood.observed_minus_expected(point.sweep)
-        columns = []
+        columns = list(likelihood.predictor.matrix)
         slopes = []
         curvatures = []
-        for nudge, rows in zip(NUDGE * np.eye(len(logs)), self.rows.values(), strict=True):
+        for k in free:
+            rows = list(self.rows.values())[k]
+            nudge = NUDGE * np.eye(len(logs))[k]
             graphs = [set_params(self.graph, np.exp(logs + side * nudge)) for side in (-1, 0, 1)]
             etas, llfs = zip(*(_at_same_means(fit, graph, rows) for graph in graphs), strict=True)
-            # Take out what moving eta did, to leave the parameter's own effect.
-            below, above = (llfs[k] - llfs[1] - np.vdot(residuals, etas[k] - etas[1]) for k in (0, 2))
             columns.append((etas[0] - etas[2]) / (2 * NUDGE))
-            slopes.append((above - below) / (2 * NUDGE))
-            curvatures.append(-(above + below) / NUDGE**2)
+            slopes.append((llfs[2] - llfs[0]) / (2 * NUDGE))
+            curvatures.append((2 * llfs[1] - llfs[0] - llfs[2]) / NUDGE**2)
 
-        # The corner of the factor is what those columns add once the coefficients have adjusted.
+        # The corner of the factor is what the new columns add once the coefficients have adjusted.
         width = len(point.beta)
-        matrix = np.concatenate([likelihood.predictor.matrix, columns])
-        wider = likelihood.with_predictor(replace(likelihood.predictor, matrix=matrix))
-        factor = wider.information_factor(point)
+        wider = replace(likelihood.predictor, matrix=np.array(columns))
+        factor = likelihood.with_predictor(wider).information_factor(point)
         corner = factor[width:, width:]
         leftover = solve_triangular(factor[:width, :width], likelihood.score(point), True)
-        score = slopes - leftover @ factor[:width, width:]
+        score = slopes - leftover @ factor[:width, width:]  # as if the fit were exact
         return score, corner.T @ corner + np.diag(curvatures)
 
 
 def _at_same_means(fit: AsterFit, graph: Graph, rows: list[int]) -> tuple[np.ndarray, float]:
-    """The linear predictor that keeps a fit's means on another graph, and these rows' llf there."""
+    """The linear predictor that keeps a fit's means on another graph, and these rows' llf there.
+
+    The llf leaves out what moving the linear predictor did, and so shows the parameter's own effect.
+    """
     likelihood = fit.solution.likelihood
     predictor = likelihood.predictor
     fitted = fit.solution.newton.point.sweep
@@ -149,7 +149,9 @@ def _at_same_means(fit: AsterFit, graph: Graph, rows: list[int]) -> tuple[np.nda
         drawn = (likelihood.sizes[j] > 0) & fit.data.layout.present[j]
         y = likelihood.y[j, drawn]
         llf += graph.group_of[j].family.log_base(y[None], likelihood.sizes[j, drawn]).sum()
-    return (sweep.theta if predictor.conditional else sweep.phi()), llf
+    eta = sweep.theta if predictor.conditional else sweep.phi()
+    moved = eta - (fitted.theta if predictor.conditional else fitted.phi())
+    return eta, llf - np.vdot(likelihood.observed_minus_expected(fitted), moved)
 
 
 def unset_rows(graph: Graph) -> dict[str, list[int]]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from astercourse.errors import DataError
 from astercourse.life_history.data import AsterData
+from astercourse.life_history.family_fit import FamilyFit
 from astercourse.life_history.fit import AsterFit
 from astercourse.life_history.model import AsterModel, Origin
 from astercourse.life_history.random_effects import RandomTerms
@@ -43,6 +44,10 @@ def aster(
     id
     0      3.000  1.225
     """
+    if isinstance(data, AsterData) and any(node.family.is_unset for node in data.graph.nodes):
+        if random:
+            raise DataError("With random=, give each family in the graph its size or sd.")
+        return FamilyFit.of(formula, data, kind, origin).warn_of_problems()
     model = AsterModel(formula, data, kind, origin)
     if random is None or random == {}:
         return AsterFit(model).warn_of_problems()

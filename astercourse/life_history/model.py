@@ -16,6 +16,7 @@ from astercourse.life_history.arguments import as_vector, check_theta
 from astercourse.life_history.data import AsterData, Layout, lay_out_like
 from astercourse.life_history.engine import Likelihood, Predictor, Sweep, sweep_from
 from astercourse.life_history.formula import Design
+from astercourse.life_history.graph import Graph
 
 Origin = float | Mapping[str, float] | None
 ROUNDING = 1e-9  # a sum of columns this small a share of its terms is 0
@@ -126,6 +127,13 @@ class AsterModel:
                     f"Individual(s) {listing(data.ids[novel])} need columns that the first data "
                     "left aliased (see model.aliased). Fit the formula afresh with aster()."
                 )
+        return other
+
+    def with_graph(self, graph: Graph) -> Self:
+        """(Internal) The same columns and data, on a graph whose families have other parameters."""
+        other = copy.copy(self)
+        other.data = self.data.on(graph)
+        other.predictor = self.predictor_for(other.data.layout)
         return other
 
     def lay_out(self, newdata: Any) -> AsterData:

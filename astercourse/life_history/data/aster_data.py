@@ -127,6 +127,10 @@ class AsterData:
             raise DataError("These individuals have no responses; use from_wide or from_long.")
         return self.y
 
+    def on(self, graph: Graph) -> Self:
+        """(Internal) The same data, on a graph whose families have other parameters."""
+        return replace(self, layout=replace(self.layout, graph=graph))
+
     def __len__(self) -> int:
         return len(self.layout)
 

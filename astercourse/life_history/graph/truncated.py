@@ -13,9 +13,9 @@ from astercourse.life_history.graph.families import NegativeBinomial, Poisson
 from astercourse.life_history.graph.family import Family, Moments, check_param
 
 MOST_TRUNCATION = 500
-# Probabilities that fall by this log ratio or faster are below 1e-22 after this many terms.
-STEEP_LOG_RATIO = -0.4
-SERIES_TERMS = 128
+# Probabilities that fall by such a log ratio or faster are below 1e-22 after so many terms.
+STEEP_SERIES = (-0.4, 128)
+ZERO_TRUNCATED_SERIES = (-3.0, 18)  # its formulas cancel less, so a much shorter series will do
 LEAST_LOG_MEAN = -60.0  # down here, the truncated mean is its least value to every digit
 LEAST_ACCEPTANCE = 0.25  # rejection sampling then takes at most four tries on average
 LEAST_TAIL = 1e-250  # too near underflow to divide by
@@ -65,9 +65,10 @@ class _Truncated(Family):
         mean = mean + shift
 
         # That cancels where the probabilities fall quickly from the least value: add those up.
-        excess = np.arange(1.0, SERIES_TERMS)
-        log_h = self._log_h(least + np.arange(SERIES_TERMS))
-        steep = theta + np.diff(log_h).max() < STEEP_LOG_RATIO
+        log_ratio, terms = STEEP_SERIES if self.truncation else ZERO_TRUNCATED_SERIES
+        excess = np.arange(1.0, terms)
+        log_h = self._log_h(least + np.arange(terms))
+        steep = theta + np.diff(log_h).max() < log_ratio
         if steep.any():
             odds = np.exp((log_h[1:] - log_h[0])[:, None] + excess[:, None] * theta[steep])
             odds_of_more = odds.sum(axis=0)  # against the least value
@@ -238,6 +239,8 @@ class TruncatedNegativeBinomial(_Truncated):
         return TruncatedPoisson(self.truncation) if value == np.inf else super().with_param(value)
 
     def _tail(self, y: Any, theta: np.ndarray) -> np.ndarray:
+        if np.ndim(y) == 0 and y == 0:
+            return -np.expm1(-self._untruncated.moments(theta[None]).cumulant)
         y, theta = np.broadcast_arrays(y, theta)
         tail = special.betainc(y + 1, self.known, np.exp(theta))
         near = theta > NEAR_ZERO
