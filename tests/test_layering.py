@@ -19,13 +19,14 @@ LAYERS = [
     ["errors"],
     ["display", "frames", "downloads"],
     ["inference", "tables"],
-    ["inference.custom", "life_history.graph"],
+    ["inference.custom", "life_history.graph", "checks"],
     ["life_history.data"],
     ["life_history.formula", "life_history.engine"],
     ["life_history.random_effects"],
     ["life_history", "demography"],
     ["plots", "symbolic", "teaching", "datasets", "copies"],
     ["cli", ""],
+    ["__main__"],
 ]
 LAYER_OF = {part: height for height, parts in enumerate(LAYERS) for part in parts}
 # Only these parts know of pictures, SymPy (delta takes its expressions) and notebooks.

@@ -83,7 +83,8 @@ def anova(*fits: Fit) -> pd.DataFrame:
 
     Each row has a model's ``n_params`` and ``deviance``, and tests the model above it: the
     ``statistic`` is the fall in deviance, referred to chi-square on ``df`` degrees of freedom.
-    For least squares with ``use_t`` it is F, as in R. For a variance, it is a mixture.
+    For least squares with ``use_t`` it is F, as in R. For a variance, or Poisson against
+    an estimated size, it is a mixture. With such a size, every deviance shown is ``-2 * llf``.
     Models that are not nested, or not fitted to the same data, raise ``DataError``. (That one
     Python function is a special case of another cannot be checked, beyond its size and its fit.)
     """
@@ -108,15 +109,13 @@ def anova(*fits: Fit) -> pd.DataFrame:
 
 def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
     """The likelihood ratio test of one fit against a bigger one."""
+    boundary = big.boundary_df(small)
     if hasattr(big, "df_beyond"):  # it estimates its families' parameters
-        df, boundary = big.df_beyond(small)
-        statistic = fall_in_deviance(small, big)
-        return ChiSquareTest("Likelihood ratio test", statistic, df, boundary=boundary)
-    # A fit may say how many parameters, besides extra_df, a smaller one holds on a boundary.
-    boundary = big.boundary_df(small) if hasattr(big, "boundary_df") else 0
-    if type(small) is not type(big) and not boundary:
+        df = big.df_beyond(small)
+    elif type(small) is type(big) or boundary:
+        df = small.extra_df(big) + boundary
+    else:
         raise DataError(f"{small.model_name!r} and {big.model_name!r} are different kinds of fit.")
-    df = small.extra_df(big) + boundary
     statistic = fall_in_deviance(small, big)
     residual_df = big.estimate.parts.parameters.df
     if np.isinf(residual_df):

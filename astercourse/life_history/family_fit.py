@@ -15,7 +15,7 @@ from astercourse.life_history import nesting
 from astercourse.life_history.data import AsterData
 from astercourse.life_history.family_search import NUDGE, FamilySearch, set_params, unset_rows
 from astercourse.life_history.fit import AsterFit
-from astercourse.life_history.graph import Graph
+from astercourse.life_history.graph import Family, Graph
 from astercourse.life_history.model import AsterModel
 
 END_TOLERANCE = 1e-6  # of the log of an interval's end
@@ -23,6 +23,10 @@ NOT_NESTED = (
     "These models are not nested: the smaller estimates a family parameter that the bigger holds "
     "fixed or shares more widely. Give the smaller model first, or compare them by AIC."
 )
+
+
+class JointParameters(FittedParameters):
+    """Coefficients together with family parameters, which ``ParameterMap`` would hold fixed."""
 
 
 class FamilyFit(AsterFit):
@@ -33,6 +37,10 @@ class FamilyFit(AsterFit):
     the estimates, but every standard error allows for their uncertainty. A size of infinity means
     Poisson. The deviance is ``-2 * llf``, since the base measure depends on these parameters.
     """
+
+    _remedies = (
+        'Bootstrap with resample=True; or give the families numbers, and use cov_type="robust".'
+    )
 
     def __init__(self, search: FamilySearch) -> None:
         self._search = search
@@ -138,8 +146,14 @@ class FamilyFit(AsterFit):
     def extra_df(self, bigger: Self) -> int:
         raise DataError(NOT_NESTED)
 
-    def df_beyond(self, smaller: Fit) -> tuple[int, int]:
-        """(Internal) The parameters that a smaller fit lacks, and how many it holds at Poisson."""
+    def boundary_df(self, smaller: Fit) -> int:
+        if not isinstance(smaller, AsterFit):
+            return 0
+        families = _families_of(smaller.data.graph, _sharers(self.data.graph))
+        return sum(not family.param_name for family in families)  # those that are Poisson
+
+    def df_beyond(self, smaller: Fit) -> int:
+        """(Internal) For ``anova``, how many parameters a smaller fit lacks, if it is nested."""
         if not isinstance(smaller, AsterFit) or type(smaller) not in (AsterFit, FamilyFit):
             raise DataError(f"{smaller.model_name!r} is another kind of fit, so there is no test.")
         ours = _sharers(self.data.graph)
@@ -149,16 +163,11 @@ class FamilyFit(AsterFit):
                 raise DataError(NOT_NESTED)
 
         # The formulas must be nested once this model is given the smaller one's families.
-        values = []
-        boundary = 0
-        for nodes, own in zip(ours, self._search.families, strict=True):
-            j = smaller.data.graph.row_of(min(nodes))
-            fitted = smaller.model.data.graph.group_of[j].family
-            boundary += not smaller.data.graph.group_of[j].family.param_name
-            values.append(fitted.known if fitted.param_name else np.inf if own.is_count else 1)
-        alike = self.model.with_graph(set_params(self.data.graph, np.array(values)))
+        families = _families_of(smaller.model.data.graph, ours)
+        values = np.array([family.known if family.param_name else np.inf for family in families])
+        alike = self.model.with_graph(set_params(self.data.graph, values))
         of_formula = nesting.extra_df(smaller.model, smaller.solution, alike)
-        return of_formula + len(ours) - len(theirs), boundary
+        return of_formula + len(ours) - len(theirs)
 
     def score_statistic(self, bigger: str) -> tuple[float, int]:
         raise DataError("With estimated family parameters, use anova or wald_test instead.")
@@ -273,7 +282,7 @@ class FamilyFit(AsterFit):
         unrelated = np.zeros((len(self._logs), if_known.shape[1]))
         factor = np.block([[if_known, self._drift @ of_families], [unrelated, of_families]])
         at_bound = not self.mle_exists or len(free) < len(self._logs)
-        return FittedParameters(self.model.names.append(self._labels), factor, at_bound=at_bound)
+        return JointParameters(self.model.names.append(self._labels), factor, at_bound=at_bound)
 
     def _jointly(self, ask: Callable[[AsterFit], Estimate]) -> Estimate:
         """An ordinary fit's answer, with its derivatives by the family parameters too."""
@@ -290,6 +299,11 @@ def _for(fit: AsterFit, newdata: AsterData | None) -> AsterData | None:
 def _sharers(graph: Graph) -> list[set[str]]:
     """The nodes of each unset parameter."""
     return [{graph.names[j] for j in rows} for rows in unset_rows(graph).values()]
+
+
+def _families_of(graph: Graph, sharers: list[set[str]]) -> list[Family]:
+    """The family that a graph has for each set of nodes."""
+    return [graph.group_of[graph.row_of(min(nodes))].family for nodes in sharers]
 
 
 def _is_case_of(graph: Graph, unset: Graph) -> bool:

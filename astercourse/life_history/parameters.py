@@ -25,11 +25,13 @@ from astercourse.life_history.engine import (
     sweep_from,
     xi_to_mu,
 )
+from astercourse.life_history.family_fit import JointParameters
 from astercourse.life_history.fit import AsterFit
 from astercourse.life_history.graph import ROOT, Graph, Node
 from astercourse.life_history.model import AsterModel
 
 PARAMETERS = ("beta", *CHAIN, "tau")
+MEANS = {"xi", "mu"}  # the maps between these are the same for every family
 MOST_JACOBIAN_ENTRIES = 100_000_000  # 800 MB
 ON_THE_MODEL = 1e-6  # the relative distance from the model that rounded input can explain
 
@@ -80,6 +82,8 @@ class ParameterMap:
             result, _ = self._apply(value, np.zeros((0, len(source_labels))))
             return pd.Series(result, target_labels, name=self.target)
         parts = value.parts
+        if isinstance(parts.parameters, JointParameters) and {self.source, self.target} - MEANS:
+            raise DataError("This map takes the families' parameters as known. Use fit.predict.")
         labels = parts.labels
         if labels.nlevels > source_labels.nlevels:  # one individual's predictions, for a graph
             labels = labels.get_level_values(-1)
@@ -173,9 +177,8 @@ def _follow_arrow(
         case _, "beta":
             return _eta_to_beta(model, value, tangent)
         case "mu", "tau":
-            return predictor.flat @ value.ravel(), tangent.reshape(
-                -1, value.size
-            ) @ predictor.flat.T
+            flat = predictor.flat
+            return flat @ value.ravel(), tangent.reshape(-1, value.size) @ flat.T
         case "mu", "xi":  # by the quotient rule
             sizes = _mean_sizes(layout, value)
             sizes_tangent = np.where(graph.pred[:, None] == ROOT, 0, tangent[:, graph.pred])
@@ -247,9 +250,7 @@ def _eta_to_beta(model: AsterModel, eta: np.ndarray, tangent: np.ndarray) -> Pai
     if distance.max() > ON_THE_MODEL * (1 + np.abs(eta).max()):
         j, i = np.unravel_index(distance.argmax(), eta.shape)
         place = layout.describe_place(slice(j, j + 1), int(i))
-        raise DataError(
-            f"No beta gives this {predictor.parameter}: at {place} it is {distance.max():.4g} "
-            f"from the nearest that {model.formula!r} allows."
-        )
+        gap = f"{distance.max():.4g} from the nearest that {model.formula!r} allows"
+        raise DataError(f"No beta gives this {predictor.parameter}: at {place} it is {gap}.")
     check_theta(predictor.sweep(beta), layout)
     return beta, coefficients[1:]

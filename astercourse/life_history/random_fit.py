@@ -30,6 +30,7 @@ class RandomEffectsFit(AsterFit):
     """
 
     deviance_tolerance = 2  # W differs between fits, so a useless term can raise the deviance
+    _remedies = 'Add the groups that are missing to random=, or use cov_type="robust" in its place.'
 
     def __init__(self, plain: AsterFit, random: RandomTerms) -> None:
         self.plain = plain  # without the random effects, which do not change the limiting model
@@ -86,7 +87,7 @@ class RandomEffectsFit(AsterFit):
         layout, predictor = self.individuals(newdata)
         rows = np.ravel_multi_index(layout.order, layout.present.shape)
         picks = sparse.eye_array(layout.present.size, format="csr")[rows]
-        return self._sums(layout.index, picks, layout, predictor, parameter, effects)
+        return self._sums((layout.index, picks), layout, predictor, parameter, effects, False)
 
     def total(
         self,
@@ -100,8 +101,8 @@ class RandomEffectsFit(AsterFit):
         """As for any aster fit, with ``effects`` as in ``predict``."""
         layout, predictor = self.individuals(newdata)
         weights = prediction.node_weights(self.data.layout, nodes)
-        labels, sums = prediction.sums_by(layout, weights, by, average)
-        return self._sums(labels, sums, layout, predictor, "mu", effects)
+        rows = prediction.sums_by(layout, weights, by, average)
+        return self._sums(rows, layout, predictor, "mu", effects, prediction.subsamples(layout))
 
     def simulate(self, newdata: Any = None, *, rng: Seed = None) -> AsterData:
         """New effects for every group, and then responses. ``newdata`` may have new groups."""
@@ -117,7 +118,7 @@ class RandomEffectsFit(AsterFit):
         return type(self)(plain, RandomTerms(self.random.given, plain.data.layout))
 
     def _refuse(self, *arguments: Any, **named: Any) -> Any:
-        raise NotImplementedError("With random effects, use anova, wald_test or bootstrap instead.")
+        raise DataError("With random effects, use anova, wald_test or bootstrap instead.")
 
     score_statistic = profile_curve = profile_ends = without_case = _refuse
 
@@ -145,9 +146,10 @@ class RandomEffectsFit(AsterFit):
 
     @np.errstate(invalid="ignore", over="ignore")
     def _sums(
-        self, labels: Any, sums: Any, layout: Layout, at: Predictor, parameter: str, effects: Any
+        self, rows: Any, layout: Layout, at: Predictor, parameter: str, effects: Any, sampled: Any
     ) -> Estimate:
         """Weighted sums of a parameter over the responses, in the groups that ``effects`` says."""
+        labels, sums = rows
         names = list(self.random.terms)
         choices = dict(effects) if isinstance(effects, Mapping) else dict.fromkeys(names, effects)
         z = self.random.build(layout, [name for name in choices if choices[name] == "predicted"])
@@ -174,7 +176,7 @@ class RandomEffectsFit(AsterFit):
         mean = tangent = size = far = defined = np.zeros(layout.present.shape)
         for weight, distance, slopes in z.quadrature(sigma):
             wider = replace(predictor, matrix=np.concatenate([predictor.matrix, slopes, z.values]))
-            value, derivative = prediction.value_and_tangent(wider, beta, parameter)
+            value, derivative = prediction.value_and_tangent(wider, beta, parameter, sampled)
             mean = mean + weight * value
             tangent = tangent + weight * derivative
             size = size + weight * abs(value)
