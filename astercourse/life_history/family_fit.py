@@ -164,6 +164,8 @@ class FamilyFit(AsterFit):
 
         # The formulas must be nested once this model is given the smaller one's families.
         families = _families_of(smaller.model.data.graph, ours)
+        if [own.is_count for own in self._search.families] != [f.is_count for f in families]:
+            raise DataError("These models are not nested: a count in one is measured in the other.")
         values = np.array([family.known if family.param_name else np.inf for family in families])
         alike = self.model.with_graph(set_params(self.data.graph, values))
         of_formula = nesting.extra_df(smaller.model, smaller.solution, alike)

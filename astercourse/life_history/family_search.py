@@ -22,6 +22,7 @@ LONGEST_STEP = 2  # in a log, since far from its top the profile is no parabola
 STEP_LENGTHS = (1, 1 / 2, 1 / 4, 1 / 16)
 SLACK = 1e-4  # a step may fall this much, as the derivatives are only differences
 MOST_SIZE = 1e3  # times the mean: the variance is then Poisson's to a thousandth
+MOST_MEAN = 1e4  # standard deviations; beyond, rounding spoils the information about one
 LEAST_SIZE = 1e-6  # a zero-truncated count is then the logarithmic series, its limit at size 0
 
 
@@ -94,9 +95,11 @@ class FamilySearch:
             )
         mean = y.sum() / n.sum()
         variance = ((y - n * mean) ** 2).sum() / n.sum()
-        if not self.graph.group_of[rows[0]].family.is_count:
-            return np.finfo(float).tiny, np.sqrt(variance), np.inf
-        return LEAST_SIZE, mean**2 / max(variance - mean, mean), MOST_SIZE * mean
+        if self.graph.group_of[rows[0]].family.is_count:
+            return LEAST_SIZE, mean**2 / max(variance - mean, mean), MOST_SIZE * mean
+        if abs(mean) > MOST_MEAN * np.sqrt(variance):
+            raise DataError(f"The values of {name!r} are large and nearly equal. Centre them.")
+        return np.finfo(float).tiny, np.sqrt(variance), np.inf
 
     def _derivatives(
         self, fit: AsterFit, logs: np.ndarray, free: np.ndarray
@@ -133,7 +136,7 @@ class FamilySearch:
 def _at_same_means(fit: AsterFit, graph: Graph, rows: list[int]) -> tuple[np.ndarray, float]:
     """The linear predictor that keeps a fit's means on another graph, and these rows' llf there.
 
-    The llf leaves out what moving the linear predictor did, and so shows the parameter's own effect.
+    The llf leaves out what moving the linear predictor did, to show the parameter's own effect.
     """
     likelihood = fit.solution.likelihood
     predictor = likelihood.predictor
@@ -169,9 +172,9 @@ def unset_rows(graph: Graph) -> dict[str, list[int]]:
 
 def set_params(graph: Graph, values: np.ndarray) -> Graph:
     """The graph with a value for each unset parameter."""
-    value_at = {}
-    for rows, value in zip(unset_rows(graph).values(), values, strict=True):
-        value_at |= dict.fromkeys(rows, value)
+    value_at: dict[int, float] = {}
+    for sharers, value in zip(unset_rows(graph).values(), values, strict=True):
+        value_at |= dict.fromkeys(sharers, value)
     nodes = []
     for node, (rows, _, family) in zip(graph.nodes, graph.groups, strict=True):
         known = family.with_param(value_at[rows.start]) if family.is_unset else family
