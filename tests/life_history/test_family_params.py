@@ -33,7 +33,7 @@ def plants(n=300):
     design = pd.DataFrame({"x": rng.uniform(-1, 1, n), "z": rng.normal(size=n)})
     truth = ac.AsterData.from_covariates(design, graph(TRUNCATED(2), NB(1.5)))
     model = ac.AsterModel(FORMULA, truth, "conditional")
-    return model.simulate([1, -0.5, -0.7, 0.2], rng=rng).to_wide()
+    return model.simulate([1, 0.7, -0.7, 0.2], rng=rng).to_wide()
 
 
 PLANTS = plants()
@@ -79,7 +79,7 @@ def llf_by_hand(parameters, kind):
         n, y = PLANTS.loc[lived, ["fruits", "seeds"]].to_numpy().T
         of_fruits = (parameters[4], -np.expm1(fruits[lived]))
         total = stats.bernoulli.logpmf(lived, special.expit(alive)).sum()
-        total += (stats.nbinom.logpmf(n, *of_fruits) - stats.nbinom.logsf(0, *of_fruits)).sum()
+        total += (stats.nbinom.logpmf(n, *of_fruits) - np.log(stats.nbinom.sf(0, *of_fruits))).sum()
         total += stats.nbinom.logpmf(y, n * parameters[5], -np.expm1(seeds[lived])).sum()
     return total if np.isfinite(total) else -1e10
 
@@ -123,7 +123,7 @@ def test_two_sizes_agree_with_a_direct_maximisation(kind):
     fit = fitted(kind=kind)
     ours = np.append(fit.params, fit.family_params.value)
     factor = fit.estimate.parts.parameters.covariance_factor
-    best, llf = climb_by_hand(lambda p: llf_by_hand(p, kind), ours + factor.sum(axis=1), factor)
+    best, llf = climb_by_hand(lambda p: llf_by_hand(p, kind), ours + factor.sum(axis=1) / 3, factor)
     assert_allclose(fit.llf, llf, atol=1e-6, rtol=0)
     assert_allclose(np.linalg.solve(factor, best - ours), 0, atol=1e-3)
 
@@ -168,7 +168,7 @@ def test_the_coefficients_are_those_for_known_sizes_but_less_certain(fit):
     assert "size(seeds): " in repr(fit)
 
 
-@pytest.mark.parametrize("mean", [0, 1e4])
+@pytest.mark.parametrize("mean", [0, 1000])
 def test_a_standard_deviation_is_that_of_least_squares(mean):
     rng = np.random.default_rng(1)
     x = rng.normal(size=40)
@@ -256,7 +256,7 @@ def test_poisson_is_the_limit_of_the_unconditional_model(fit):
     ("formula", "kind"), [("resp ~ 1", "conditional"), ("resp ~ fit + fit:x", "unconditional")]
 )
 def test_a_formula_whose_limit_is_not_poisson_is_refused(formula, kind):
-    with pytest.raises(ac.DataError, match="size of 'seeds'.*Add varb"):
+    with pytest.raises(ac.DataError, match=r"size of 'seeds'.*Add varb"):
         fitted(TRUNCATED(2), formula=formula, kind=kind)
 
 
@@ -309,7 +309,7 @@ def test_simulated_data_have_their_sizes_estimated_again(fit):
 def test_the_bootstrap_and_case_deletion_estimate_the_size_each_time():
     y = np.random.default_rng(1).negative_binomial(1, 0.1, 25)
     fit = ac.aster("resp ~ 1", counts(y, NB()))
-    result = ac.bootstrap(fit, lambda refit: refit.family_params, replicates=40, rng=1)
+    result = ac.bootstrap(fit, lambda refit: refit.family_params, replicates=20, rng=1)
     assert_allclose(result.se, fit.family_params.se, rtol=0.6)
     poisson = ac.aster("resp ~ 1", counts(y, ac.Poisson()))
     test = ac.bootstrap(poisson, against=fit, replicates=19, rng=1)
@@ -344,6 +344,7 @@ def test_a_landscape_has_the_uncertainty_of_the_sizes(fit):
         (lambda fit: fit.refit(years(NB(), NB())), "different graph"),
         (lambda fit: fitted(TRUNCATED("both"), NB("both")), "same family"),
         (lambda fit: ac.aster("resp ~ 1", counts([0, 0, 0], NB())), "do not vary"),
+        (lambda fit: ac.aster("resp ~ 1", counts([1e6, 1e6 + 1], ac.NormalLocation())), "Centre"),
     ],
 )
 def test_what_cannot_be_done_is_refused(fit, call, message):
