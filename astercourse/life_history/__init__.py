@@ -9,8 +9,9 @@ Four inner packages do the groundwork, and each says how to read it:
 
 Then read ``model``, which joins them, and ``fitting``, whose ``aster`` returns a ``fit``. That
 passes its longer answers on to ``prediction``, ``residuals``, ``dispersion``, ``nesting`` and
-``health``. ``landscapes``, ``selection``, ``parameters`` and ``random_fit`` (with its numerics in
-``random_effects``) are built on fits, and ``arguments`` checks the values that users give.
+``health``. ``landscapes``, ``selection``, ``parameters``, ``family_fit`` (with its numerics in
+``family_search``) and ``random_fit`` (with its own in ``random_effects``) are built on fits, and
+``arguments`` checks the values that users give.
 """
 
 from astercourse.life_history.data import AsterData

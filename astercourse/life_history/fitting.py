@@ -26,7 +26,8 @@ def aster(
         formula: In R's spelling, such as ``"resp ~ varb + fit:(site * height)"``. It may use
             ``varb`` (the node's name), the graph's facts and the data's columns. A formula is code:
             never build one from text that you do not trust.
-        data: The responses and covariates, on their graph.
+        data: The responses and covariates, on their graph. If a family there lacks its size or
+            ``sd``, that is estimated too, and the result is a ``FamilyFit``.
         kind: ``"unconditional"`` for :math:`\varphi = a + M\beta`, ``"conditional"`` for
             :math:`\theta = a + M\beta`.
         origin: :math:`a`: a number, or a mapping from each node to one. By default, as in R's
