@@ -10,12 +10,12 @@ from scipy import special
 
 from astercourse.errors import DataError
 from astercourse.life_history.graph.families import NegativeBinomial, Poisson
-from astercourse.life_history.graph.family import Family, Moments, check_positive
+from astercourse.life_history.graph.family import Family, Moments, check_param
 
 MOST_TRUNCATION = 500
-# Probabilities that fall by this log ratio or faster are below 1e-22 after this many terms.
-STEEP_LOG_RATIO = -0.4
-SERIES_TERMS = 128
+# Probabilities that fall by such a log ratio or faster are below 1e-22 after so many terms.
+STEEP_SERIES = (-0.4, 128)
+ZERO_TRUNCATED_SERIES = (-3.0, 18)  # its formulas cancel less, so a much shorter series will do
 LEAST_LOG_MEAN = -60.0  # down here, the truncated mean is its least value to every digit
 LEAST_ACCEPTANCE = 0.25  # rejection sampling then takes at most four tries on average
 LEAST_TAIL = 1e-250  # too near underflow to divide by
@@ -65,9 +65,10 @@ class _Truncated(Family):
         mean = mean + shift
 
         # That cancels where the probabilities fall quickly from the least value: add those up.
-        excess = np.arange(1.0, SERIES_TERMS)
-        log_h = self._log_h(least + np.arange(SERIES_TERMS))
-        steep = theta + np.diff(log_h).max() < STEEP_LOG_RATIO
+        log_ratio, terms = STEEP_SERIES if self.truncation else ZERO_TRUNCATED_SERIES
+        excess = np.arange(1.0, terms)
+        log_h = self._log_h(least + np.arange(terms))
+        steep = theta + np.diff(log_h).max() < log_ratio
         if steep.any():
             odds = np.exp((log_h[1:] - log_h[0])[:, None] + excess[:, None] * theta[steep])
             odds_of_more = odds.sum(axis=0)  # against the least value
@@ -217,30 +218,37 @@ class TruncatedPoisson(_Truncated):
 
 @dataclass(frozen=True)
 class TruncatedNegativeBinomial(_Truncated):
-    r"""A negative binomial count of known ``size``, given that it exceeds ``truncation``.
+    r"""A negative binomial count, given that it exceeds ``truncation``.
 
     :math:`c(\theta) = -\alpha\log(1 - e^\theta) + \log P(Y > k)`, for :math:`\theta < 0`.
+    To estimate ``size``, leave it out or name it, as for ``NegativeBinomial``.
     """
 
-    size: float
+    size: float | str | None = None
     truncation: int = 0
+    param_name = "size"
     default_theta = NegativeBinomial.default_theta
     theta_rule = NegativeBinomial.theta_rule
 
     def __post_init__(self) -> None:
-        check_positive(self, "size", self.size)
+        check_param(self)
         super().__post_init__()
         object.__setattr__(self, "_untruncated", NegativeBinomial(self.size))
 
+    def with_param(self, value: float) -> Family:
+        return TruncatedPoisson(self.truncation) if value == np.inf else super().with_param(value)
+
     def _tail(self, y: Any, theta: np.ndarray) -> np.ndarray:
+        if np.ndim(y) == 0 and y == 0:
+            return -np.expm1(-self._untruncated.moments(theta[None]).cumulant)
         y, theta = np.broadcast_arrays(y, theta)
-        tail = special.betainc(y + 1, self.size, np.exp(theta))
+        tail = special.betainc(y + 1, self.known, np.exp(theta))
         near = theta > NEAR_ZERO
-        tail[near] = special.betaincc(self.size, y[near] + 1, -np.expm1(theta[near]))
+        tail[near] = special.betaincc(self.known, y[near] + 1, -np.expm1(theta[near]))
         return tail
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
-        size = sympy.Rational(str(self.size))
+        size = sympy.Rational(str(self.known))
         q = sympy.exp(theta[0])
         removed = sum(sympy.binomial(size + y - 1, y) * q**y for y in range(self.truncation + 1))
         return sympy.log((1 - q) ** -size - removed)
