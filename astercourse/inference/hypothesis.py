@@ -83,7 +83,8 @@ def anova(*fits: Fit) -> pd.DataFrame:
 
     Each row has a model's ``n_params`` and ``deviance``, and tests the model above it: the
     ``statistic`` is the fall in deviance, referred to chi-square on ``df`` degrees of freedom.
-    For least squares with ``use_t`` it is F, as in R. For a variance, it is a mixture.
+    For least squares with ``use_t`` it is F, as in R. For a variance, or Poisson against
+    an estimated size, it is a mixture. With such a size, every deviance shown is ``-2 * llf``.
     Models that are not nested, or not fitted to the same data, raise ``DataError``. (That one
     Python function is a special case of another cannot be checked, beyond its size and its fit.)
     """
@@ -95,7 +96,7 @@ def anova(*fits: Fit) -> pd.DataFrame:
     table = _DevianceTable(
         {
             "n_params": [fit.n_params for fit in fits],
-            "deviance": [fit.deviance for fit in fits],
+            "deviance": _deviances(*fits),
             "df": [0, *(test.df for test in tests)],
             "statistic": [np.nan, *(test.statistic for test in tests)],
             "pvalue": [np.nan, *(test.pvalue for test in tests)],
@@ -109,9 +110,12 @@ def anova(*fits: Fit) -> pd.DataFrame:
 def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
     """The likelihood ratio test of one fit against a bigger one."""
     boundary = big.boundary_df(small)
-    if type(small) is not type(big) and not boundary:
+    if hasattr(big, "df_beyond"):  # it estimates its families' parameters
+        df = big.df_beyond(small)
+    elif type(small) is type(big) or boundary:
+        df = small.extra_df(big) + boundary
+    else:
         raise DataError(f"{small.model_name!r} and {big.model_name!r} are different kinds of fit.")
-    df = small.extra_df(big) + boundary
     statistic = fall_in_deviance(small, big)
     residual_df = big.estimate.parts.parameters.df
     if np.isinf(residual_df):
@@ -123,15 +127,22 @@ def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
 
 def fall_in_deviance(small: Fit, big: Fit) -> float:
     """The likelihood ratio statistic, which can be negative only by rounding."""
-    statistic = small.deviance - big.deviance
+    of_small, of_big = _deviances(small, big)
+    statistic = of_small - of_big
     tolerance = getattr(big, "deviance_tolerance", DEVIANCE_TOLERANCE)  # more, if approximate
-    if statistic < -tolerance - DEVIANCE_ROUNDING * abs(small.deviance):
+    if statistic < -tolerance - DEVIANCE_ROUNDING * abs(of_small):
         raise DataError(
             f"The bigger model, {big.model_name!r}, fits worse than {small.model_name!r}. Either "
             "they are not nested, or it stopped at a local maximum: start it from the smaller "
             "one's fit."
         )
     return max(statistic, 0.0)
+
+
+def _deviances(*fits: Fit) -> list[float]:
+    """Deviances that compare: with every constant, if the fits' families can differ."""
+    in_full = any(hasattr(fit, "df_beyond") for fit in fits)
+    return [-2 * fit.llf if in_full else fit.deviance for fit in fits]
 
 
 def rao_test(fit: Fit, bigger: str) -> ChiSquareTest:

@@ -5,6 +5,7 @@ from typing import Any
 
 from astercourse.errors import DataError
 from astercourse.life_history.data import AsterData
+from astercourse.life_history.family_fit import FamilyFit
 from astercourse.life_history.fit import AsterFit
 from astercourse.life_history.model import AsterModel, Origin
 from astercourse.life_history.random_effects import RandomTerms
@@ -25,7 +26,8 @@ def aster(
         formula: In R's spelling, such as ``"resp ~ varb + fit:(site * height)"``. It may use
             ``varb`` (the node's name), the graph's facts and the data's columns. A formula is code:
             never build one from text that you do not trust.
-        data: The responses and covariates, on their graph.
+        data: The responses and covariates, on their graph. If a family there lacks its size or
+            ``sd``, that is estimated too, and the result is a ``FamilyFit``.
         kind: ``"unconditional"`` for :math:`\varphi = a + M\beta`, ``"conditional"`` for
             :math:`\theta = a + M\beta`.
         origin: :math:`a`: a number, or a mapping from each node to one. By default, as in R's
@@ -43,6 +45,10 @@ def aster(
     id
     0      3.000  1.225
     """
+    if isinstance(data, AsterData) and any(node.family.is_unset for node in data.graph.nodes):
+        if random:
+            raise DataError("With random=, give each family in the graph its size or sd.")
+        return FamilyFit.of(formula, data, kind, origin).warn_of_problems()
     model = AsterModel(formula, data, kind, origin)
     if random is None or random == {}:
         return AsterFit(model).warn_of_problems()
