@@ -9,8 +9,8 @@ Read in this order:
 5. ``resampling``, ``influence`` and ``residuals``: the bootstrap, case deletion, and quantile
    residuals.
 
-``covariance`` and ``derivatives`` hold the numerical details. The inner package ``custom`` fits
-models that the user writes as Python functions.
+``covariance``, ``sandwich`` and ``derivatives`` hold the numerical details. The inner package
+``custom`` fits models that the user writes as Python functions.
 """
 
 from astercourse.inference.covariance import FittedParameters
@@ -29,3 +29,4 @@ from astercourse.inference.hypothesis import ChiSquareTest, anova, rao_test, wal
 from astercourse.inference.influence import CaseDeletion, case_deletion
 from astercourse.inference.resampling import Bootstrap, bootstrap
 from astercourse.inference.residuals import RESIDUAL_KINDS, quantile_residuals
+from astercourse.inference.sandwich import Sandwich, check_cov_type

@@ -12,6 +12,9 @@ from astercourse.errors import DataError, listing
 # A covariance that was typed or inverted numerically is symmetric and positive semidefinite
 # only to so many digits. The tolerance is on correlations, so units do not matter.
 CORRELATION_TOLERANCE = 1e-6
+# Degrees of freedom heed this many clusters, the weightiest. The rest matter only to a large df.
+MOST_CLUSTERS = 2000
+BLOCK = 500  # values whose degrees of freedom are found at once, to bound the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +29,34 @@ class FittedParameters:
     covariance_factor: np.ndarray
     df: float = np.inf  # of the covariance; if finite, intervals and tests use t and F
     at_bound: bool = False  # whether the fit holds something at a bound, with no variance
+    shares: np.ndarray | None = None  # if robust, each cluster's part in each column of the factor
 
-    def tail_area(self, z: ArrayLike) -> np.ndarray:
+    def df_of(self, factors: np.ndarray) -> np.ndarray:
+        """The degrees of freedom of the covariance of each set of values, by Satterthwaite's rule.
+
+        ``factors`` is (sets, values, columns of the factor), orthonormal within each set. A robust
+        variance is a sum over clusters, and the more a few of them rule it, the less sure it is.
+        """
+        if self.shares is None:
+            return np.full(len(factors), self.df)
+        count = factors.shape[1]
+        weightiest = self.shares[np.argsort((self.shares**2).sum(axis=1))[-MOST_CLUSTERS:]]
+        blocks = np.array_split(factors, len(factors) // BLOCK + 1)
+        parts = (((block @ weightiest.T) ** 2).sum(axis=1) for block in blocks)
+        unevenness = np.concatenate([(part**2).sum(axis=1) for part in parts])
+        unevenness -= count / len(self.shares)
+        wanted = count * (count + 1)  # Wishart's distribution has this much, over its df
+        return wanted / np.fmax(unevenness, wanted / self.df)
+
+    def tail_area(self, z: ArrayLike, df: ArrayLike) -> np.ndarray:
         """The two-sided p-value of a number of standard errors."""
         below = -np.abs(z)
-        return 2 * (special.ndtr(below) if np.isinf(self.df) else special.stdtr(self.df, below))
+        return 2 * (special.ndtr(below) if np.isinf(self.df) else special.stdtr(df, below))
 
-    def multiplier(self, alpha: float) -> float:
+    def multiplier(self, alpha: float, df: ArrayLike) -> np.ndarray:
         """How many standard errors a Wald interval reaches on each side: 1.96, say."""
         tail = alpha / 2
-        return -(special.ndtri(tail) if np.isinf(self.df) else special.stdtrit(self.df, tail))
+        return -(special.ndtri(tail) if np.isinf(self.df) else special.stdtrit(df, tail))
 
 
 def covariance_factor(cov: ArrayLike, labels: pd.Index) -> np.ndarray:

@@ -35,6 +35,8 @@ def aic_table(*fits: Fit, **named_fits: Fit) -> pd.DataFrame:
             )
         if fit.problems:
             warn(f"The AIC of {name!r} may mislead. {fit.problems[0]}", FitWarning)
+        if fit.cov_type == "robust":
+            warn(f"The AIC of {name!r} trusts the model's variances: it is not robust.", FitWarning)
 
     table = pd.DataFrame(
         {"n_params": [fit.n_params for fit in every], "llf": [fit.llf for fit in every]},

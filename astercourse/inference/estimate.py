@@ -43,6 +43,13 @@ class EstimateParts:
         """A matrix ``L`` such that the values have covariance ``L @ L.T``."""
         return self.jacobian @ self.parameters.covariance_factor
 
+    @np.errstate(invalid="ignore")  # a value with no variance has no direction
+    def df(self) -> np.ndarray:
+        """The degrees of freedom of each value's standard error."""
+        factor = self.covariance_factor()
+        directions = factor / np.linalg.norm(factor, axis=1, keepdims=True)
+        return self.parameters.df_of(directions[:, None])
+
 
 class Estimate(Printable):
     """Estimated values and their covariance.
@@ -160,7 +167,8 @@ class Estimate(Printable):
         at_bound = parameters.at_bound & (se == 0)
         if at_bound.any():
             warn(no_interval(self.parts.labels[at_bound]), FitWarning)
-        half_width = self._shaped(parameters.multiplier(alpha) * np.where(at_bound, np.nan, se), "")
+        multiplier = parameters.multiplier(alpha, self.parts.df())
+        half_width = self._shaped(multiplier * np.where(at_bound, np.nan, se), "")
         ends = {"lower": self.value - half_width, "upper": self.value + half_width}
         return pd.Series(ends) if self.parts.scalar else pd.DataFrame(ends)
 

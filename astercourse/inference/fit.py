@@ -1,6 +1,7 @@
 """What every fitted model has in common."""
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import special
 from astercourse.display import Printable, Report
 from astercourse.errors import DataError, FitWarning, suggest, warn
 from astercourse.inference.estimate import Estimate, check_alpha, mark_not_estimable
+from astercourse.inference.sandwich import Sandwich
 
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
@@ -20,7 +22,15 @@ class Fit(Printable):
 
     Tests, case deletion and the bootstrap use only what is declared here, so they serve aster,
     maximum likelihood and least-squares fits alike.
+
+    A fit with ``cov_type="robust"`` trusts the model's means but not its variances. Its covariance
+    is the sandwich over cases, or over the levels of ``cluster``, corrected for leverage (HC3 and
+    CR3). Intervals and Wald tests use t and F, with Satterthwaite's degrees of freedom for each
+    quantity. ``anova`` and profiles, which rest on the likelihood, are refused.
     """
+
+    cov_type: str = "nonrobust"
+    cluster: str | None = None
 
     @property
     @abstractmethod
@@ -98,7 +108,7 @@ class Fit(Printable):
         return 2 * self.n_params - 2 * self.llf
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance of the parameters: inverse Fisher information."""
+        """The covariance of the parameters: inverse Fisher information, unless robust."""
         return self.estimate.cov
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -128,6 +138,8 @@ class Fit(Printable):
         return pd.Series(ends, ["lower", "upper"], name=name)
 
     def _check_profile(self, name: str) -> None:
+        if self.cov_type == "robust":
+            raise DataError("A profile trusts the model's variances. Use conf_int or bootstrap.")
         if not self.converged:
             raise DataError("A profile needs a fit that converged. Try other starts.")
         names = self.estimate.parts.parameters.names
@@ -140,8 +152,12 @@ class Fit(Printable):
         parameters = self.estimate.parts.parameters
         z = self.params / self.bse
         table = pd.DataFrame({"estimate": self.params, "se": self.bse})
+        df = self.estimate.parts.df()
+        if self.cov_type == "robust":
+            facts["Standard errors"] = self.sandwich.describe(self.cluster)
+            table["df"] = df
         table["z" if np.isinf(parameters.df) else "t"] = z
-        table["p"] = parameters.tail_area(z)
+        table["p"] = parameters.tail_area(z, df)
         health = [f"Warning: {problem}" for problem in self.problems] or ["Converged to a maximum."]
         health += [f"Warning: {caution}" for caution in self.cautions()]
         return Report(title, health, facts, mark_not_estimable(table), notes)
@@ -159,7 +175,16 @@ class Fit(Printable):
 
     def cautions(self) -> list[str]:
         """(Internal) Doubts about the standard errors, which are no failure of the fit itself."""
-        return []
+        return self.sandwich.cautions() if self.cov_type == "robust" and self.converged else []
+
+    @cached_property
+    def sandwich(self) -> Sandwich:
+        """(Internal) What the robust covariance is made from."""
+        raise DataError("This kind of fit has no robust covariance.")
+
+    def cluster_labels(self, cluster: str | None) -> pd.Index:
+        """(Internal) Each case's value of this column, or by default its own label."""
+        raise DataError("This kind of fit has no clusters.")
 
     def warn_of_problems(self) -> Self:
         """(Internal) Issue one warning for each problem and caution, and return the fit."""

@@ -108,6 +108,12 @@ def anova(*fits: Fit) -> pd.DataFrame:
 
 def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
     """The likelihood ratio test of one fit against a bigger one."""
+    if "robust" in (small.cov_type, big.cov_type):
+        raise DataError(
+            "A likelihood ratio trusts the model's variances, and a robust fit does not. Use "
+            "wald_test(bigger, names of the extra parameters) or, for aster fits, "
+            f"rao_test(smaller, {big.model_name!r})."
+        )
     boundary = big.boundary_df(small)
     if type(small) is not type(big) and not boundary:
         raise DataError(f"{small.model_name!r} and {big.model_name!r} are different kinds of fit.")
@@ -138,7 +144,8 @@ def rao_test(fit: Fit, bigger: str) -> ChiSquareTest:
     r"""Rao's score test of an aster fit against a bigger formula, which is not fitted.
 
     The statistic is :math:`s^T I^{-1} s`, from the bigger model's score and Fisher information at
-    the smaller one's estimate. The degrees of freedom are the difference in rank.
+    the smaller one's estimate. The degrees of freedom are the difference in rank. For a robust fit,
+    the score's variance among individuals or clusters takes the place of the information.
 
     >>> counts = pd.DataFrame({"eggs": [3, 5, 9, 7], "site": list("aabb")})
     >>> data = AsterData.from_wide(counts, Graph([Node("eggs", Poisson())]))
@@ -173,11 +180,18 @@ def wald_test(subject: Fit | Estimate, null: str | Sequence[str] | None = None) 
         subject = subject.estimate
     if null is not None:
         subject = _select(subject, [null] if isinstance(null, str) else list(null))
-    statistic, df = _wald_statistic(subject)
-    covariance_df = subject.parts.parameters.df
-    if np.isfinite(covariance_df):
-        statistic /= df
-    return ChiSquareTest("Wald test", statistic, df, covariance_df)
+    statistic, directions = _wald_statistic(subject)
+    df = len(directions)
+    parameters = subject.parts.parameters
+    if parameters.shares is None:
+        divisor = df if np.isfinite(parameters.df) else 1
+        return ChiSquareTest("Wald test", statistic / divisor, df, parameters.df)
+    # A robust covariance is uncertain in every direction, so this is Hotelling's T squared.
+    covariance_df = float(parameters.df_of(directions[None])[0])
+    left = covariance_df - df + 1
+    if left < 1:
+        raise DataError("There are too few clusters for this test. Test fewer terms at once.")
+    return ChiSquareTest("Wald test", statistic * left / (df * covariance_df), df, left)
 
 
 def _select(estimate: Estimate, names: list[str]) -> Estimate:
@@ -188,8 +202,8 @@ def _select(estimate: Estimate, names: list[str]) -> Estimate:
     return estimate[names]
 
 
-def _wald_statistic(estimate: Estimate) -> tuple[float, int]:
-    """The sum of the squared z scores of the principal components, and how many there are."""
+def _wald_statistic(estimate: Estimate) -> tuple[float, np.ndarray]:
+    """The sum of the squared z scores of the principal components, and their directions."""
     parts = estimate.parts
     se = np.atleast_1d(estimate.se)
     has_se = se > 0
@@ -201,13 +215,13 @@ def _wald_statistic(estimate: Estimate) -> tuple[float, int]:
     # Standardizing first keeps the values' units from deciding the rank.
     z = parts.values / se
     correlation_factor = parts.covariance_factor() / se[:, None]
-    axes, sd, _ = np.linalg.svd(correlation_factor, full_matrices=False)
+    axes, sd, directions = np.linalg.svd(correlation_factor, full_matrices=False)
     varies = sd > RANK_TOLERANCE * sd[0]
     components = axes[:, varies].T @ z
     constant_part = z - axes[:, varies] @ components
     if np.linalg.norm(constant_part) > ZERO_TOLERANCE * (1 + np.linalg.norm(z)):
         raise DataError("These values cannot all be zero: a combination of them is a constant.")
-    return float(np.sum((components / sd[varies]) ** 2)), int(varies.sum())
+    return float(np.sum((components / sd[varies]) ** 2)), directions[varies]
 
 
 def require_converged(fit: Fit) -> None:

@@ -1,6 +1,7 @@
 """A fitted aster model, and all that can be asked of it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -8,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from astercourse.errors import DataError, check_choice
-from astercourse.inference import Estimate, Fit, FittedParameters, Seed
-from astercourse.life_history import health, nesting, prediction, residuals
+from astercourse.inference import Estimate, Fit, FittedParameters, Sandwich, Seed
+from astercourse.life_history import health, nesting, prediction, residuals, robust
 from astercourse.life_history.arguments import check_theta
 from astercourse.life_history.data import AsterData, Layout
 from astercourse.life_history.dispersion import Dispersion
@@ -44,7 +45,7 @@ class AsterFit(Fit):
 
     @cached_property
     def estimate(self) -> Estimate:
-        """The coefficients, with inverse expected Fisher information as their covariance."""
+        """The coefficients. Their covariance is inverse expected Fisher information, or robust."""
         names = self.model.names
         return self._estimate(self.solution.beta, names, np.eye(len(names)))
 
@@ -98,8 +99,8 @@ class AsterFit(Fit):
 
     def cautions(self) -> list[str]:
         nodes = self._dispersion.excessive() if self.converged else []
-        if not nodes:
-            return []
+        if self.cov_type == "robust" or not nodes:
+            return super().cautions()
         return [
             "Responses vary more than the model allows, so standard errors and p-values are too "
             f"small. The dispersion should be near 1: {self._dispersion.describe(nodes)}. "
@@ -193,7 +194,24 @@ class AsterFit(Fit):
     def refit_quietly(self, data: AsterData) -> Self:
         if not isinstance(data, AsterData):
             raise DataError(f"refit needs AsterData, got {type(data).__name__}.")
-        return type(self)(self.model.with_data(data), self.solution if self.mle_exists else None)
+        refit = type(self)(self.model.with_data(data), self.solution if self.mle_exists else None)
+        return refit.with_covariance(self.cov_type, self.cluster)
+
+    def with_covariance(self, cov_type: str, cluster: str | None) -> Self:
+        """(Internal) Choose the covariance of a fit that has just been made."""
+        self.cov_type = cov_type
+        self.cluster = cluster
+        return self
+
+    def cluster_labels(self, cluster: str | None) -> pd.Index:
+        return robust.cluster_labels(self.data.layout, cluster)
+
+    @cached_property
+    def sandwich(self) -> Sandwich:
+        matrix = self.solution.likelihood.predictor.matrix
+        own = robust.sandwich(self.solution, matrix, self.cluster_labels(self.cluster))
+        kept = np.eye(len(self.model.names))[:, self.solution.rank.keep]
+        return replace(own, factor=kept @ own.factor)
 
     def without_case(self, position: int) -> Self:
         keep = np.arange(len(self.data)) != position
@@ -216,7 +234,9 @@ class AsterFit(Fit):
         return nesting.extra_df(self.model, self.solution, bigger.model)
 
     def score_statistic(self, bigger: str) -> tuple[float, int]:
-        return nesting.score_statistic(self.model, self.solution, self.model.with_formula(bigger))
+        labels = self.cluster_labels(self.cluster) if self.cov_type == "robust" else None
+        big = self.model.with_formula(bigger)
+        return nesting.score_statistic(self.model, self.solution, big, labels)
 
     def restrictions(self, formula: str) -> Estimate:
         if not self.solution.all_estimable:
@@ -247,11 +267,13 @@ class AsterFit(Fit):
             "Dispersion": self._dispersion.describe(self._dispersion.can_vary_more) or "no counts",
         }
         title = f"{self.model.kind.capitalize()} aster model"
-        return title, facts, health.notes(self.model, self.solution)
+        return title, facts, health.notes(self.model, self.solution, self.cov_type)
 
     @cached_property
     def _parameters(self) -> FittedParameters:
         """One object for all of this fit's estimates, which is how they can be combined."""
+        if self.cov_type == "robust":
+            return self.sandwich.parameters(self.model.names, at_bound=not self.mle_exists)
         factor = self.solution.covariance_factor
         return FittedParameters(self.model.names, factor, at_bound=not self.mle_exists)
 

@@ -50,7 +50,7 @@ def problems(model: AsterModel, solution: Solution) -> tuple[str, ...]:
     return tuple(messages)
 
 
-def notes(model: AsterModel, solution: Solution) -> list[str]:
+def notes(model: AsterModel, solution: Solution, cov_type: str) -> list[str]:
     """What a summary should add below its table."""
     layout = model.data.layout
     messages = []
@@ -66,7 +66,7 @@ def notes(model: AsterModel, solution: Solution) -> list[str]:
         if any(node.family.sums_to_one for node in layout.graph.nodes):
             why += ", or because a multinomial's fates sum to their predecessor"
         messages.append(f"Dropped {why}: {listing(model.aliased, most=MOST_ALIASED)}.")
-    if not solution.uses_expected_information:
+    if cov_type != "robust" and not solution.uses_expected_information:
         messages.append("Standard errors use observed information: the expected is not determined.")
     return messages
 

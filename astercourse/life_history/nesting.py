@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from astercourse.errors import DataError, listing
+from astercourse.life_history import robust
 from astercourse.life_history.engine import ALIASED, Solution, solve_triangular
 from astercourse.life_history.model import AsterModel
 
@@ -17,14 +19,19 @@ def extra_df(small: AsterModel, solution: Solution, big: AsterModel) -> int:
     return len(_columns_in_limit(small, solution, big)) - len(solution.rank.keep)
 
 
-def score_statistic(small: AsterModel, solution: Solution, big: AsterModel) -> tuple[float, int]:
-    """Rao's statistic and its degrees of freedom."""
+def score_statistic(small: AsterModel, solution: Solution, big: AsterModel, clusters: pd.Index | None) -> tuple[float, int]:
+    """Rao's statistic and its degrees of freedom; robust, if given each individual's cluster."""
     matrix = _columns_in_limit(small, solution, big)
     df = len(matrix) - len(solution.rank.keep)
     if not df:
         raise DataError(
             f"{big.formula!r} adds nothing to {small.formula!r} that these data can test."
         )
+    if clusters is not None:
+        own = solution.likelihood.predictor
+        both = replace(own, matrix=np.concatenate([own.matrix, matrix]))  # the fitted ones first
+        sandwich = robust.sandwich(solution, both.matrix[both.rank.keep], clusters)
+        return sandwich.score_statistic(fitted=len(own.matrix)), df
     residuals = solution.likelihood.observed_minus_expected(solution.newton.point.sweep)
     score = matrix.reshape(len(matrix), -1) @ residuals.ravel()
     standardized = solve_triangular(solution.information_factor(matrix), score, transposed=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any, Self, TypeVar, cast
 
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from astercourse.display import Report
 from astercourse.errors import DataError, FitWarning, check_choice, listing, warn
 from astercourse.frames import Table, require
-from astercourse.inference import RESIDUAL_KINDS, Estimate, Fit, Seed, quantile_residuals
+from astercourse.inference import RESIDUAL_KINDS, Estimate, Fit, FittedParameters, Sandwich, Seed, check_cov_type, quantile_residuals
 from astercourse.inference.custom.model import Model
 from astercourse.inference.custom.parameters import Bounds, Fixed, Starts, read_starts
 from astercourse.inference.custom.profile import Profile
@@ -53,6 +53,8 @@ def maximum_likelihood(
     score: Callable[..., Any] | None = None,
     distribution: Callable[..., Any] | None = None,
     name: str | None = None,
+    cov_type: str = "nonrobust",
+    cluster: str | None = None,
 ) -> LikelihoodFit:
     r"""Maximise :math:`\ell(\theta) = \sum_i \ell_i(\theta)` over independent cases.
 
@@ -77,6 +79,8 @@ def maximum_likelihood(
             Residuals and simulation need it when ``model`` returns log likelihoods, which is the
             faster form to fit.
         name: What tables of several models call this one.
+        cov_type, cluster: ``"robust"`` for the sandwich covariance that ``Fit`` describes, and the
+            column that groups cases which are not independent.
 
     >>> from scipy import stats
     >>> plots = {"area": [1, 2, 2, 5], "seedlings": [3, 4, 7, 11]}
@@ -91,9 +95,11 @@ def maximum_likelihood(
     >>> fit.profile_interval("density").round(2).tolist()
     [1.64, 3.61]
     """
+    check_cov_type(cov_type, cluster)
     parameters, starts = read_starts(start, positive, bounds, fixed)
     functions = [model, score, distribution]
-    joined = Model.of(functions, data, parameters, response, weights, name).with_floats(starts[0])
+    joined = Model.of(functions, data, parameters, response, weights, name, cluster)
+    joined = joined.with_floats(starts[0])
     with np.errstate(all="ignore"):
         result = joined.function(joined.columns, parameters.natural(starts[0]))
     if hasattr(result, "rvs"):  # the model is itself the distribution
@@ -105,7 +111,7 @@ def maximum_likelihood(
         )
     if joined.distribution and response is None:
         raise DataError("Pass response=, the name of the column that the distribution describes.")
-    return LikelihoodFit(solve(joined, starts)).warn_of_problems()
+    return LikelihoodFit(solve(joined, starts), cov_type=cov_type, cluster=cluster).warn_of_problems()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,11 +123,16 @@ class LikelihoodFit(Fit):
     """
 
     solution: Solution
+    cov_type: str = field(default="nonrobust", kw_only=True)
+    cluster: str | None = field(default=None, kw_only=True)
 
     @cached_property
     def estimate(self) -> Estimate:
-        """The parameters, with the inverse of the observed information as their covariance."""
-        return self.solution.estimate(self.solution.factor)
+        """The parameters. Their covariance is the inverse observed information, or robust."""
+        names = pd.Index(self._model.parameters.names)
+        if self.cov_type == "robust":
+            return self.solution.estimate(self.sandwich.parameters(names))
+        return self.solution.estimate(FittedParameters(names, self.solution.factor))
 
     @property
     def llf(self) -> float:
@@ -287,7 +298,26 @@ class LikelihoodFit(Fit):
         return replace(self, solution=self.solution.again(self._model.with_data(data)))
 
     def without_case(self, position: int) -> Self:
-        return replace(self, solution=self.solution.again(self._model.without(position)))
+        return self.refit_cases(np.delete(np.arange(len(self.cases)), position))
+
+    def refit_cases(self, positions: np.ndarray) -> Self:
+        return replace(self, solution=self.solution.again(self._model.take(positions)))
+
+    def cluster_labels(self, cluster: str | None) -> pd.Index:
+        if cluster is None:
+            return self.cases
+        if cluster not in self._model.columns:
+            raise DataError(f'The fit kept no column {cluster!r}. Give it to the fit as cluster=.')
+        return pd.Index(self._model.columns[cluster])
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def sandwich(self) -> Sandwich:
+        factor = self.solution.factor
+        parts = (factor, np.zeros((0, len(self.cases))), np.zeros((0, 0, len(self.cases))))
+        if factor.size:
+            parts = self._model.by_case(self.solution.point, factor)
+        return Sandwich(*parts, self.cluster_labels(self.cluster))
 
     @np.errstate(all="ignore")
     def llf_at(self, other: Self) -> float:

@@ -21,6 +21,7 @@ from astercourse.inference.custom.parameters import Parameters
 
 UNNAMED_WEIGHTS = "weights="  # the column for weights that came as an array
 FAR = (-1e4, -100, -10, 10, 100, 1e4)  # in scaled units; a log likelihood is negative at some
+CASE_STEP = 1e-3  # in standard errors; long enough that second differences keep their digits
 
 # The check of a user's derivative is after blunders, so it is lenient.
 CHECK_STEPS = (1e-2, 1e-4, 1e-6)  # in scaled units; agreement at any one of them will do
@@ -85,6 +86,7 @@ class Model:
     weight: str | None  # the column of weights
     indices: Sequence[str] = ()  # the columns that must stay integers
     prepare: Callable[..., Table] | None = None  # makes the named columns from a user's table
+    cluster: str | None = None  # the column that a robust covariance groups cases by
 
     @classmethod
     def of(
@@ -95,6 +97,7 @@ class Model:
         response: str | None,
         weights: Any,
         name: str | None,
+        cluster: str | None = None,
     ) -> Self:
         """Join a function, its derivative and a distribution to the data."""
         if not (callable(functions[0]) and isinstance(data, pd.DataFrame | Mapping)):
@@ -112,11 +115,12 @@ class Model:
             data = {**data, UNNAMED_WEIGHTS: weights}
             weights = UNNAMED_WEIGHTS
         needed = [column for call in filter(None, calls) for column in call.columns]
-        columns, cases = read_cases(data, dict.fromkeys(filter(None, [*needed, response, weights])))
+        needed += filter(None, [response, weights, cluster])
+        columns, cases = read_cases(data, dict.fromkeys(needed))
         held = [f"{name}={value:g}" for name, value in parameters.fixed.items()]
         name = ", ".join([*([name] if name else parameters.names), *held])
         joined = (parameters, response, columns, cases, name, weights)
-        return cls(main, derivative, distribution, *joined)
+        return cls(main, derivative, distribution, *joined, cluster=cluster)
 
     @np.errstate(all="ignore")
     def with_floats(self, u: np.ndarray) -> Self:
@@ -167,11 +171,10 @@ class Model:
             )
         return replace(self, columns=self.columns | _as_floats(new, self.indices))
 
-    def without(self, position: int) -> Self:
-        """The same model with one case left out."""
-        keep = np.arange(len(self.cases)) != position
-        columns = {name: column[keep] for name, column in self.columns.items()}
-        return replace(self, columns=columns, cases=self.cases[keep])
+    def take(self, rows: np.ndarray) -> Self:
+        """The same model for the cases that a mask, or a list of positions, picks."""
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return replace(self, columns=columns, cases=self.cases[rows])
 
     def same_data(self, other: Model) -> bool:
         """Whether the responses agree or, if a model names none, the columns that both use."""
@@ -218,6 +221,21 @@ class Model:
         """What the search minimises."""
         gradient = (lambda u: -self.weights @ self.jacobian(u)) if self.derivative else None
         return Objective(self.cost, self.parameters.bounded, gradient)
+
+    def by_case(self, u: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, ...]:
+        """What a ``Sandwich`` holds, given a factor of the inverse information."""
+
+        def scores(v: np.ndarray) -> np.ndarray:
+            if self.derivative:
+                return self.weights[:, None] * self.jacobian(v) @ factor
+            return self.weights[:, None] * central_differences(self.terms, v, factor, CASE_STEP)
+
+        information = -central_differences(scores, u, factor, CASE_STEP).transpose(1, 0, 2)
+        # One case may curve the wrong way. Drop that part, and scale the rest to the same sum.
+        curvatures, directions = np.linalg.eigh(information)
+        roots = (directions * np.sqrt(curvatures.clip(0))[:, None]).transpose(1, 2, 0)
+        left, _, right = np.linalg.svd(roots.reshape(len(roots), -1), full_matrices=False)
+        return factor, scores(u).T, (left @ right).reshape(roots.shape)
 
     def criterion(self, u: np.ndarray, cost: float) -> dict[str, float]:
         """The measure of fit that users know, by name, at a point with this cost."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -46,17 +46,15 @@ class Solution:
         return shape.covariance_factor if shape else np.zeros((len(self.point), 0))
 
     @np.errstate(all="ignore")
-    def estimate(self, working_factor: np.ndarray, df: float = np.inf) -> Estimate:
-        """The parameters, given a factor of their covariance on the working scale."""
+    def estimate(self, working: FittedParameters) -> Estimate:
+        """The parameters, given their covariance on the working scale."""
         parameters = self.model.parameters
-        names = pd.Index(parameters.names)
+        names = working.names
         no_se = self.best.undetermined[:, None]
-        factor = parameters.slope(self.point)[:, None] * working_factor  # the delta method
-        factor = np.where(no_se, 0, factor)
-        factor = np.pad(factor, [(0, 0), (0, len(names) - factor.shape[1])])  # to a square
+        factor = parameters.slope(self.point)[:, None] * working.covariance_factor  # delta method
+        natural = replace(working, covariance_factor=np.where(no_se, 0, factor))
         jacobian = np.where(no_se, np.nan, np.eye(len(names)))
-        theta = parameters.natural(self.point)
-        return Estimate.from_parts(theta, names, jacobian, FittedParameters(names, factor, df))
+        return Estimate.from_parts(parameters.natural(self.point), names, jacobian, natural)
 
     @np.errstate(all="ignore")
     def derivative(self, f: Function) -> np.ndarray:

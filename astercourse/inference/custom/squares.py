@@ -8,12 +8,13 @@ from functools import cached_property
 from typing import Any, Self, cast
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
 from astercourse.errors import DataError
 from astercourse.frames import Table
-from astercourse.inference import Estimate
+from astercourse.inference import Estimate, FittedParameters, check_cov_type
 from astercourse.inference.custom.likelihood import LikelihoodFit, explains_usage
 from astercourse.inference.custom.model import Model
 from astercourse.inference.custom.objective import TINY, Objective
@@ -39,6 +40,8 @@ def least_squares(
     use_t: bool = False,
     jacobian: Callable[..., Any] | None = None,
     name: str | None = None,
+    cov_type: str = "nonrobust",
+    cluster: str | None = None,
 ) -> LeastSquaresFit:
     r"""Minimise :math:`\mathrm{SSE} = \sum_i w_i (y_i - f_i(\theta))^2`.
 
@@ -56,7 +59,8 @@ def least_squares(
             warns.
         jacobian: A function like ``mean`` that returns a dict: for each parameter, the derivative
             of each case's mean. It is checked numerically. By default, differences are used.
-        data, response, start, positive, bounds, fixed, name: As for :func:`maximum_likelihood`.
+        data, response, start, positive, bounds, fixed, name, cov_type, cluster: As for
+            :func:`maximum_likelihood`.
 
     >>> litter = {"day": [0, 10, 20, 40, 80], "mass": [10.1, 7.9, 6.9, 4.4, 2.1]}
     >>> def decay(day, initial, rate):
@@ -66,10 +70,12 @@ def least_squares(
     >>> fit.params.round(3).to_dict()
     {'initial': 9.982, 'rate': 0.02}
     """
+    check_cov_type(cov_type, cluster)
     parameters, starts = read_starts(start, positive, bounds, fixed)
-    model = _Squares.of([mean, jacobian, None], data, parameters, response, weights, name)
+    model = _Squares.of([mean, jacobian, None], data, parameters, response, weights, name, cluster)
     model = model.with_floats(starts[0])
-    return LeastSquaresFit(solve(model, starts), use_t).warn_of_problems()
+    fit = LeastSquaresFit(solve(model, starts), use_t, cov_type=cov_type, cluster=cluster)
+    return fit.warn_of_problems()
 
 
 class _Squares(Model):
@@ -120,6 +126,12 @@ class _Squares(Model):
             self.cost, self.parameters.bounded, jacobian, self.residuals, self.variance
         )
 
+    def by_case(self, u: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, ...]:
+        residuals = self.residuals(u)
+        sd = np.sqrt(self.variance(residuals))
+        roots, triangle = np.linalg.qr(self.objective().slopes(u, factor, JACOBIAN_STEP) / sd)
+        return factor @ np.linalg.inv(triangle), -roots.T * residuals / sd, roots.T[:, None]
+
     def criterion(self, u: np.ndarray, cost: float) -> dict[str, float]:
         return {"sse": self.sse(u)}
 
@@ -138,7 +150,7 @@ class LeastSquaresFit(LikelihoodFit):
     @cached_property
     def estimate(self) -> Estimate:
         """The parameters, with the observed information, or as ``gauss_newton`` with ``use_t``."""
-        return self.gauss_newton if self._use_t else super().estimate
+        return self.gauss_newton if self._use_t and self.cov_type != "robust" else super().estimate
 
     @property
     def sse(self) -> float:
@@ -170,7 +182,9 @@ class LeastSquaresFit(LikelihoodFit):
             # If slopes = Q R, the inverse of its cross product has the factor inverse(R).
             triangle = np.linalg.qr(slopes, mode="r")
             factor = np.sqrt(self.sse / self._df) * factor @ np.linalg.inv(triangle)
-        return self.solution.estimate(factor, self._df if self._use_t else np.inf)
+        names = pd.Index(self._model.parameters.names)
+        df = self._df if self._use_t else np.inf
+        return self.solution.estimate(FittedParameters(names, factor, df))
 
     @property
     def problems(self) -> tuple[str, ...]:
@@ -182,8 +196,8 @@ class LeastSquaresFit(LikelihoodFit):
         return super().problems
 
     def cautions(self) -> list[str]:
-        if self._use_t or self._df >= FEW_DF:
-            return []
+        if self._use_t or self._df >= FEW_DF or self.cov_type == "robust":
+            return super().cautions()
         return [
             f"With only {self._df} residual degrees of freedom, intervals are too short and "
             "p-values too small. Pass use_t=True, for t and F as in R's nls."
