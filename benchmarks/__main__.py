@@ -4,13 +4,14 @@ import sys
 # One core for both languages. This must come before NumPy loads.
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-from benchmarks import aster, demography, likelihood, posterior, random_effects, tables
+from benchmarks import aster, demography, likelihood, posterior, random_effects, robust, tables
 
 PARTS = {
     "fit": aster.fit,
     "hornworm": aster.hornworm,
     "bootstrap": aster.bootstrap,
     "random": random_effects.run,
+    "robust": robust.run,
     "likelihood": likelihood.run,
     "posterior": posterior.run,
     "demography": demography.run,

@@ -29,4 +29,4 @@ from astercourse.inference.hypothesis import ChiSquareTest, anova, rao_test, wal
 from astercourse.inference.influence import CaseDeletion, case_deletion
 from astercourse.inference.resampling import Bootstrap, bootstrap
 from astercourse.inference.residuals import RESIDUAL_KINDS, quantile_residuals
-from astercourse.inference.sandwich import Sandwich, check_cov_type
+from astercourse.inference.sandwich import Clusters, Sandwich, check_cov_type

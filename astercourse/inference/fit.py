@@ -1,7 +1,6 @@
 """What every fitted model has in common."""
 
 from abc import abstractmethod
-from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy import special
 from astercourse.display import Printable, Report
 from astercourse.errors import DataError, FitWarning, suggest, warn
 from astercourse.inference.estimate import Estimate, check_alpha, mark_not_estimable
-from astercourse.inference.sandwich import Sandwich
+from astercourse.inference.sandwich import Clusters, Sandwich
 
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
@@ -154,7 +153,9 @@ class Fit(Printable):
         table = pd.DataFrame({"estimate": self.params, "se": self.bse})
         df = self.estimate.parts.df()
         if self.cov_type == "robust":
-            facts["Standard errors"] = self.sandwich.describe(self.cluster)
+            count = len(self.sandwich.clusters.names)
+            by = f", by {self.cluster} ({count:,} clusters)" if self.cluster else ""
+            facts["Standard errors"] = f"robust{by}"
             table["df"] = df
         table["z" if np.isinf(parameters.df) else "t"] = z
         table["p"] = parameters.tail_area(z, df)
@@ -177,14 +178,40 @@ class Fit(Printable):
         """(Internal) Doubts about the standard errors, which are no failure of the fit itself."""
         return self.sandwich.cautions() if self.cov_type == "robust" and self.converged else []
 
-    @cached_property
+    @property
+    @abstractmethod
     def sandwich(self) -> Sandwich:
         """(Internal) What the robust covariance is made from."""
-        raise DataError("This kind of fit has no robust covariance.")
 
-    def cluster_labels(self, cluster: str | None) -> pd.Index:
-        """(Internal) Each case's value of this column, or by default its own label."""
-        raise DataError("This kind of fit has no clusters.")
+    @abstractmethod
+    def cluster_labels(self, cluster: str) -> pd.Index:
+        """(Internal) Each case's value of this column."""
+
+    def clusters(self, cluster: str | None) -> Clusters:
+        """(Internal) The levels of a column, or without one the cases themselves."""
+        units = Clusters(np.arange(len(self.cases)), self.cases)
+        if cluster is not None:
+            units = Clusters(*self.cluster_labels(cluster).factorize())
+        if len(units.names) < 2:
+            raise DataError("This needs at least two independent cases, or two clusters.")
+        return units
+
+    def check_resampling(self, cluster: str | None) -> None:
+        """(Internal) Refuse what ``resample`` could never do."""
+        if self.cluster not in (None, cluster):
+            raise DataError(f"This fit's clusters are {self.cluster!r}, so resample those.")
+        self.clusters(cluster)
+
+    def resample(self, rng: Seed, cluster: str | None = None) -> Self:
+        """(Internal) The fit to cases, or clusters of them, drawn with replacement."""
+        of_case, names = self.clusters(cluster)
+        drawn = np.random.default_rng(rng).integers(len(names), size=len(names))
+        times = np.bincount(drawn, minlength=len(names))[of_case]
+        positions = np.repeat(np.arange(len(of_case)), times)
+        copy = np.arange(len(positions)) - np.searchsorted(
+            positions, positions
+        )  # 0, 1, ... of each
+        return self.refit_cases(positions, of_case[positions] + copy * len(names))
 
     def warn_of_problems(self) -> Self:
         """(Internal) Issue one warning for each problem and caution, and return the fit."""
@@ -197,8 +224,12 @@ class Fit(Printable):
         """(Internal) ``refit`` without warnings, for the bootstrap, which counts the problems."""
 
     @abstractmethod
+    def refit_cases(self, positions: np.ndarray, clusters: np.ndarray | None = None) -> Self:
+        """(Internal) The quiet fit to these cases. If it has clusters, it takes any new ones."""
+
     def without_case(self, position: int) -> Self:
         """(Internal) The fit to all cases but one, without warnings, for case deletion."""
+        return self.refit_cases(np.delete(np.arange(len(self.cases)), position))
 
     @abstractmethod
     def llf_at(self, other: Self) -> float:

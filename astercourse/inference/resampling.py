@@ -1,4 +1,4 @@
-"""The parametric bootstrap."""
+"""The bootstrap: new data simulated from a fit, or drawn from its own cases."""
 
 from __future__ import annotations
 
@@ -35,25 +35,31 @@ class _Replicate(NamedTuple):
 
 
 def bootstrap(
-    fit: Fit,
+    fit: Any,
     statistic: Callable[..., Any] | None = None,
     *,
     against: Fit | None = None,
+    resample: bool | None = None,
+    cluster: str | None = None,
     replicates: int = 1000,
     newdata: Any = None,
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool = True,
 ) -> Bootstrap:
-    """Simulate from a fit, refit, and recompute a statistic, many times.
+    """Simulate from a fit or resample its cases, refit, and recompute a statistic, many times.
 
     Args:
-        fit: An aster, maximum likelihood or least-squares fit.
+        fit: An aster, maximum likelihood or least-squares fit, or ``StageCounts``.
         statistic: A function of a fit that returns numbers, or an ``Estimate``, whose standard
-            errors allow bootstrap-t intervals. By default, the fit's own ``estimate``.
+            errors allow bootstrap-t intervals. By default, the fit's own ``estimate``, or the
+            growth rate of ``StageCounts``.
         against: A bigger fit. The statistic is then the likelihood ratio statistic, and the
             result's ``pvalue`` tests ``fit`` against it.
-        replicates: How many data sets to simulate.
+        resample: Draw the individuals or cases with replacement, which does not trust the model's
+            variances. It is the default for a robust fit, for ``StageCounts`` and with ``cluster``.
+        cluster: A column whose levels are drawn whole; by default, that of a robust fit.
+        replicates: How many data sets to make.
         newdata: For an aster fit, other individuals to simulate, to see what another design would
             give.
         rng: A seed. Each replicate has a stream of its own, so the workers do not affect the
@@ -68,7 +74,8 @@ def bootstrap(
     >>> round(result.se)  # the root of 24 is 4.9
     5
     """
-    if not isinstance(fit, Fit):
+    is_fit = isinstance(fit, Fit)
+    if not (is_fit or hasattr(fit, "fates")):  # StageCounts, which this package cannot import
         raise DataError(f"bootstrap needs a fitted model, got {type(fit).__name__}.")
     if not (isinstance(replicates, int | np.integer) and replicates > 1):
         raise DataError(f"replicates must be a whole number above 1, got {replicates!r}.")
@@ -78,23 +85,40 @@ def bootstrap(
         )
     if not isinstance(against, Fit | None):
         raise DataError("against= must be a bigger fitted model.")
+    if resample is None:
+        resample = not is_fit or fit.cov_type == "robust" or cluster is not None
+    if resample and not (against is None and newdata is None):
+        raise DataError("against= and newdata= simulate from a model, so they cannot resample.")
+    if not resample and not (is_fit and cluster is None):
+        raise DataError("StageCounts and clusters can only be resampled. Leave out resample=.")
     fits = [fit] if against is None else [fit, against]
-    for each in fits:
+    for each in fits if is_fit else []:
         require_converged(each)
     if against is not None:
         likelihood_ratio(fit, against)  # refuses models that are not nested
         statistic = fall_in_deviance
     elif statistic is None:
-        statistic = attrgetter("estimate")
+        statistic = attrgetter("estimate" if is_fit else "growth_rate")
     observed = statistic(*fits)
     labels = _labelled(observed).labels
-    simulate: Any = fit.simulate
-    if newdata is not None:
-        simulate = partial(simulate, newdata=newdata)
-    simulate(rng=0)  # a fit that cannot be simulated says so here, and not once a replicate
+
+    # What cannot be drawn from says so here, and not once a replicate.
+    if resample:
+        cluster = cluster or getattr(fit, "cluster", None)
+        draw = partial(_resampled, fit, cluster)
+        if is_fit:
+            fit.check_resampling(cluster)
+        else:
+            fit.resample(0, cluster)
+        title = f"Bootstrap of {'cases' if cluster is None else f'clusters by {cluster}'}"
+    else:
+        simulate = fit.simulate if newdata is None else partial(fit.simulate, newdata=newdata)
+        simulate(rng=0)
+        draw = partial(_simulated, fits, simulate)
+        title = "Parametric bootstrap"
 
     seed = np.random.default_rng(rng).integers(2**63, size=2).tolist()
-    replicate = partial(_replicate, fits, simulate, statistic, labels, seed)
+    replicate = partial(_replicate, draw, statistic, labels, seed)
     done = _run(replicate, replicates, n_jobs, progress)
     result = Bootstrap(
         observed,
@@ -103,23 +127,33 @@ def bootstrap(
         pd.Series([each.status for each in done], name="status"),
         is_test=against is not None,
         other_design=newdata is not None,
+        title=title,
     )
     for problem in result.problems:
         warn(problem, FitWarning)
     return result
 
 
+def _simulated(fits: list[Fit], simulate: Any, rng: np.random.Generator) -> list[Any]:
+    data = simulate(rng=rng)
+    return [fit.refit_quietly(data) for fit in fits]
+
+
+def _resampled(fit: Any, cluster: str | None, rng: np.random.Generator) -> list[Any]:
+    return [fit.resample(rng, cluster)]
+
+
 def _replicate(
-    fits: list[Fit], simulate: Any, statistic: Any, labels: pd.Index, seed: list[int], number: int
+    draw: Any, statistic: Any, labels: pd.Index, seed: list[int], number: int
 ) -> _Replicate:
-    """Simulate once, refit, and compute the statistic."""
+    """Draw new data once, refit, and compute the statistic."""
     unknown = np.full(len(labels), np.nan)
     try:
-        data = simulate(rng=np.random.default_rng([*seed, number]))
-        refits = [fit.refit_quietly(data) for fit in fits]
+        drawn = draw(np.random.default_rng([*seed, number]))
+        refits = [each for each in drawn if isinstance(each, Fit)]  # stage counts need no search
         if not all(refit.converged for refit in refits):
             return _Replicate(unknown, unknown, NOT_CONVERGED)
-        result = statistic(*refits)
+        result = statistic(*drawn)
     except (ValueError, ArithmeticError) as error:
         return _Replicate(unknown, unknown, f"{FAILED}: {error}")
     if not all(refit.mle_exists for refit in refits):
@@ -132,10 +166,10 @@ def _replicate(
     se = np.atleast_1d(result.se) if isinstance(result, Estimate) else unknown
     if returned.equals(labels):
         return _Replicate(values, se, status)
-    if not (returned.is_unique and len(returned) == len(labels) and returned.isin(labels).all()):
+    if not (returned.is_unique and returned.isin(labels).all()):
         raise DataError(f"The statistic must return {listing(labels)} for every replicate.")
-    order = returned.get_indexer(labels)
-    return _Replicate(values[order], se[order], status)
+    order = returned.get_indexer(labels)  # -1, and so NaN, for a group that was not drawn
+    return _Replicate(np.append(values, np.nan)[order], np.append(se, np.nan)[order], status)
 
 
 def _run(
@@ -181,6 +215,7 @@ class Bootstrap(Printable):
     status: pd.Series
     is_test: bool
     other_design: bool
+    title: str
 
     @property
     def bias(self) -> Any:
@@ -257,9 +292,7 @@ class Bootstrap(Printable):
         index = ["Likelihood ratio"] if self.is_test else self.replicates.columns
         table = pd.DataFrame({name: np.atleast_1d(v) for name, v in columns.items()}, index)
         health = [f"Warning: {text}" for text in self.problems] or ["Every replicate was fitted."]
-        return Report(
-            "Parametric bootstrap", health, {"Replicates": len(self.status)}, table, notes
-        )
+        return Report(self.title, health, {"Replicates": len(self.status)}, table, notes)
 
     def _t_ends(self, levels: list[float]) -> pd.DataFrame:
         if self.other_design:

@@ -8,6 +8,7 @@ the plain sandwich; the correction for leverage is known as HC3, or for clusters
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,13 @@ def check_cov_type(cov_type: str, cluster: str | None) -> None:
         raise DataError(f'cluster={cluster!r} needs cov_type="robust" as well.')
 
 
+class Clusters(NamedTuple):
+    """The independent units: the cases themselves, or groups of them."""
+
+    of_case: np.ndarray  # a position among the names
+    names: pd.Index
+
+
 @dataclass(frozen=True, eq=False)
 class Sandwich:
     """Each case's part in a fit, in standardized coordinates."""
@@ -37,14 +45,14 @@ class Sandwich:
     factor: np.ndarray  # from those coordinates to the parameters; F F' is the model's covariance
     scores: np.ndarray  # coordinates, cases
     roots: np.ndarray  # coordinates, any, cases; a case's information is R R'
-    labels: pd.Index  # of each case's cluster
+    clusters: Clusters
 
     def parameters(self, names: pd.Index, at_bound: bool = False) -> FittedParameters:
         """The parameters, with the robust covariance."""
         # Where one cluster is all the evidence, only the model can say how much it might vary.
         moves = np.hstack([self._moves, *self._lone_directions.values()])
         shares, triangle = np.linalg.qr(moves.T)
-        df = len(self._names) - 1
+        df = self._count - 1
         return FittedParameters(names, self.factor @ triangle.T, df, at_bound, shares)
 
     def score_statistic(self, fitted: int) -> float:
@@ -53,53 +61,42 @@ class Sandwich:
         moves = np.pad(smaller._moves, [(0, len(self.scores) - fitted), (0, 0)])
         # Each cluster's score is taken at the fit without it, which is the same correction.
         left_out = (self._sum(self.scores) + self._times(self.roots, moves))[fitted:]
-        if np.linalg.matrix_rank(left_out) < len(left_out) or len(left_out) >= len(self._names):
+        if np.linalg.matrix_rank(left_out) < len(left_out) or len(left_out) >= self._count:
             raise DataError("There are too few clusters for this test. Test fewer terms at once.")
         score = self.scores[fitted:].sum(axis=1)
         return float(score @ np.linalg.solve(left_out @ left_out.T, score))
 
-    def describe(self, cluster: str | None) -> str:
-        """What a summary says of the standard errors."""
-        return "robust" if cluster is None else f"robust, by {cluster} ({len(self._names):,})"
-
     def cautions(self) -> list[str]:
         """Each reason to doubt even the robust standard errors."""
         messages = []
-        if len(self._names) < FEW_CLUSTERS:
+        if self._count < FEW_CLUSTERS:
             messages.append(
-                f"Robust standard errors from only {len(self._names)} independent units are rough, "
+                f"Robust standard errors from only {self._count} independent units are rough, "
                 "though intervals and tests allow for that with t and F."
             )
-        if self._lone_directions:
+        lone = listing(self.clusters.names[list(self._lone_directions)])
+        if lone:
             messages.append(
-                f"Each of {listing(self._names[list(self._lone_directions)])} is the only case or "
-                "cluster to inform some coefficient, so what depends on that has the model's "
-                "variance and not a robust one. Pool rare levels, and give clusters no term."
+                f"Some coefficients rest on a single case or cluster ({lone}), so they have the "
+                "model's variance and not a robust one. Pool rare levels, and keep the clusters "
+                "out of the formula."
             )
         return messages
 
-    @cached_property
-    def _clusters(self) -> tuple[np.ndarray, pd.Index]:
-        """The number of each case's cluster, and the clusters' names."""
-        codes, names = self.labels.factorize()
-        if len(names) < 2:
-            raise DataError("A robust covariance needs at least two cases, or two clusters.")
-        return codes, names
-
     @property
-    def _names(self) -> pd.Index:
-        return self._clusters[1]
+    def _count(self) -> int:
+        return len(self.clusters.names)
 
     def _sum(self, values: np.ndarray) -> np.ndarray:
         """Add up the columns of each cluster."""
-        if len(self._names) == len(self.labels):
+        if self._count == values.shape[1]:
             return values
-        sums = [np.bincount(self._clusters[0], row) for row in values]
-        return np.reshape(sums, (len(values), len(self._names)))
+        sums = [np.bincount(self.clusters.of_case, row) for row in values]
+        return np.reshape(sums, (len(values), self._count))
 
     def _times(self, roots: np.ndarray, moves: np.ndarray) -> np.ndarray:
         """Each cluster's information times its own move."""
-        halfway = np.einsum("pkn,pn->kn", roots, moves.take(self._clusters[0], axis=1))
+        halfway = np.einsum("pkn,pn->kn", roots, moves.take(self.clusters.of_case, axis=1))
         return self._sum(np.einsum("pkn,kn->pn", roots, halfway))
 
     @cached_property
@@ -108,7 +105,7 @@ class Sandwich:
         traces = self._sum(np.einsum("pkn,pkn->n", self.roots, self.roots)[None])[0]
         found = {}
         for cluster in np.flatnonzero(traces > ALONE).tolist():
-            own = self.roots[..., self._clusters[0] == cluster].reshape(len(self.roots), -1)
+            own = self.roots[..., self.clusters.of_case == cluster].reshape(len(self.roots), -1)
             leverages, directions = np.linalg.eigh(own @ own.T)
             if leverages[-1] > ALONE:
                 found[cluster] = directions[:, leverages > ALONE]

@@ -12,7 +12,7 @@ from astercourse.errors import DataError, check_choice
 from astercourse.inference import Estimate, Fit, FittedParameters, Sandwich, Seed
 from astercourse.life_history import health, nesting, prediction, residuals, robust
 from astercourse.life_history.arguments import check_theta
-from astercourse.life_history.data import AsterData, Layout
+from astercourse.life_history.data import AsterData, Column, Layout
 from astercourse.life_history.dispersion import Dispersion
 from astercourse.life_history.engine import CHAIN, Predictor, Solution, Sweep, solve
 from astercourse.life_history.model import AsterModel
@@ -204,20 +204,24 @@ class AsterFit(Fit):
         self.cluster = cluster
         return self
 
-    def cluster_labels(self, cluster: str | None) -> pd.Index:
+    def cluster_labels(self, cluster: str) -> pd.Index:
         return robust.cluster_labels(self.data.layout, cluster)
 
     @cached_property
     def sandwich(self) -> Sandwich:
         matrix = self.solution.likelihood.predictor.matrix
-        own = robust.sandwich(self.solution, matrix, self.cluster_labels(self.cluster))
+        own = robust.sandwich(self.solution, matrix, self.clusters(self.cluster))
         kept = np.eye(len(self.model.names))[:, self.solution.rank.keep]
         return replace(own, factor=kept @ own.factor)
 
-    def without_case(self, position: int) -> Self:
-        keep = np.arange(len(self.data)) != position
-        rest = AsterData(self.data.layout.take(keep), self.data.responses()[:, keep])
-        return self.refit_quietly(rest)
+    def refit_cases(self, positions: np.ndarray, clusters: np.ndarray | None = None) -> Self:
+        layout = self.data.layout.take(positions)
+        cluster = self.cluster
+        if cluster is not None and clusters is not None:
+            cluster = "drawn cluster"
+            layout = replace(layout, columns={**layout.columns, cluster: Column(clusters[None])})
+        refit = self.refit_quietly(AsterData(layout, self.data.responses()[:, positions]))
+        return refit.with_covariance(self.cov_type, cluster)
 
     def llf_at(self, other: Self) -> float:
         theirs = other.solution
@@ -235,9 +239,9 @@ class AsterFit(Fit):
         return nesting.extra_df(self.model, self.solution, bigger.model)
 
     def score_statistic(self, bigger: str) -> tuple[float, int]:
-        labels = self.cluster_labels(self.cluster) if self.cov_type == "robust" else None
+        clusters = self.clusters(self.cluster) if self.cov_type == "robust" else None
         big = self.model.with_formula(bigger)
-        return nesting.score_statistic(self.model, self.solution, big, labels)
+        return nesting.score_statistic(self.model, self.solution, big, clusters)
 
     def restrictions(self, formula: str) -> Estimate:
         if not self.solution.all_estimable:

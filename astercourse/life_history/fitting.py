@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from astercourse.errors import DataError
+from astercourse.inference import check_cov_type
 from astercourse.life_history.data import AsterData
 from astercourse.life_history.fit import AsterFit
 from astercourse.life_history.model import AsterModel, Origin
@@ -18,6 +19,8 @@ def aster(
     origin: Origin = None,
     *,
     random: Mapping[str, str] | None = None,
+    cov_type: str = "nonrobust",
+    cluster: str | None = None,
 ) -> Any:
     r"""Fit an aster model by maximum likelihood.
 
@@ -34,6 +37,10 @@ def aster(
         random: A name for each variance, and the terms whose normal effects share it, 5,000 at
             most: ``{"block": "fit:block", "parental": "fit:factor(sire) + fit:factor(dam)"}``, or
             ``"fit:height:block"`` for slopes. The result is then a ``RandomEffectsFit``.
+        cov_type: ``"robust"`` takes the standard errors from how much individuals really differ,
+            and not from the families' variances. The estimates stay the same. See ``Fit``.
+        cluster: For a robust fit, a column such as ``"plot"`` whose levels are independent though
+            the individuals within one are not.
 
     >>> graph = Graph([Node("alive", Bernoulli()), Node("seeds", Poisson(), after="alive")])
     >>> plants = pd.DataFrame({"alive": [1, 0, 1, 1], "seeds": [7, 0, 2, 3]})
@@ -43,9 +50,12 @@ def aster(
     id
     0      3.000  1.225
     """
+    check_cov_type(cov_type, cluster)
+    if random and cov_type == "robust":
+        raise DataError('Allow for groups by random= or by cov_type="robust", but not by both.')
     model = AsterModel(formula, data, kind, origin)
     if random is None or random == {}:
-        return AsterFit(model).warn_of_problems()
+        return AsterFit(model).with_covariance(cov_type, cluster).warn_of_problems()
     if kind == "conditional":
         raise DataError("Random effects need an unconditional model. Leave out kind=.")
     terms = RandomTerms(random, data.layout)

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from astercourse.errors import DataError, listing
+from astercourse.inference import Clusters
 from astercourse.life_history import robust
 from astercourse.life_history.engine import ALIASED, Solution, solve_triangular
 from astercourse.life_history.model import AsterModel
@@ -19,8 +19,10 @@ def extra_df(small: AsterModel, solution: Solution, big: AsterModel) -> int:
     return len(_columns_in_limit(small, solution, big)) - len(solution.rank.keep)
 
 
-def score_statistic(small: AsterModel, solution: Solution, big: AsterModel, clusters: pd.Index | None) -> tuple[float, int]:
-    """Rao's statistic and its degrees of freedom; robust, if given each individual's cluster."""
+def score_statistic(
+    small: AsterModel, solution: Solution, big: AsterModel, clusters: Clusters | None
+) -> tuple[float, int]:
+    """Rao's statistic and its degrees of freedom; robust, if it is given clusters."""
     matrix = _columns_in_limit(small, solution, big)
     df = len(matrix) - len(solution.rank.keep)
     if not df:

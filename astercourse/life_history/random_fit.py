@@ -118,9 +118,9 @@ class RandomEffectsFit(AsterFit):
         return type(self)(plain, RandomTerms(self.random.given, plain.data.layout))
 
     def _refuse(self, *arguments: Any, **named: Any) -> Any:
-        raise DataError("With random effects, use anova, wald_test or bootstrap instead.")
+        raise DataError("With random effects, use anova, wald_test or a parametric bootstrap.")
 
-    score_statistic = profile_curve = profile_ends = without_case = _refuse
+    score_statistic = profile_curve = profile_ends = refit_cases = clusters = _refuse
 
     def extra_df(self, bigger: Self) -> int:
         by_splitting = len(bigger.sigma) - len(self.sigma) - bigger.boundary_df(self)

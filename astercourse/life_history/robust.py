@@ -7,15 +7,13 @@ import pandas as pd
 
 from astercourse.errors import DataError
 from astercourse.frames import require
-from astercourse.inference import Sandwich
+from astercourse.inference import Clusters, Sandwich
 from astercourse.life_history.data import Layout
 from astercourse.life_history.engine import Solution, solve_triangular
 
 
-def cluster_labels(layout: Layout, cluster: str | None) -> pd.Index:
-    """Each individual's cluster, which by default is itself."""
-    if cluster is None:
-        return layout.ids
+def cluster_labels(layout: Layout, cluster: str) -> pd.Index:
+    """Each individual's value of a column."""
     column = layout.column(cluster)
     if not column.of_individuals:
         raise DataError(f"{cluster!r} varies by node, but an individual must be in one cluster.")
@@ -25,7 +23,7 @@ def cluster_labels(layout: Layout, cluster: str | None) -> pd.Index:
     return column.decoded(distinct)[position]
 
 
-def sandwich(solution: Solution, matrix: np.ndarray, labels: pd.Index) -> Sandwich:
+def sandwich(solution: Solution, matrix: np.ndarray, clusters: Clusters) -> Sandwich:
     """The sandwich at this solution, for the coefficients of any columns."""
     likelihood = solution.likelihood
     sweep = solution.newton.point.sweep
@@ -36,4 +34,4 @@ def sandwich(solution: Solution, matrix: np.ndarray, labels: pd.Index) -> Sandwi
     scores = np.einsum("pkn,kn->pn", columns, likelihood.observed_minus_expected(sweep))
     if not likelihood.predictor.conditional:
         sweep.phi_to_theta(columns)
-    return Sandwich(factor, scores, sweep.whiten(columns, sizes, slice(None)), labels)
+    return Sandwich(factor, scores, sweep.whiten(columns, sizes, slice(None)), clusters)

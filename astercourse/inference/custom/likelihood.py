@@ -15,7 +15,17 @@ from numpy.typing import ArrayLike
 from astercourse.display import Report
 from astercourse.errors import DataError, FitWarning, check_choice, listing, warn
 from astercourse.frames import Table, require
-from astercourse.inference import RESIDUAL_KINDS, Estimate, Fit, FittedParameters, Sandwich, Seed, check_cov_type, quantile_residuals
+from astercourse.inference import (
+    RESIDUAL_KINDS,
+    Clusters,
+    Estimate,
+    Fit,
+    FittedParameters,
+    Sandwich,
+    Seed,
+    check_cov_type,
+    quantile_residuals,
+)
 from astercourse.inference.custom.model import Model
 from astercourse.inference.custom.parameters import Bounds, Fixed, Starts, read_starts
 from astercourse.inference.custom.profile import Profile
@@ -111,7 +121,9 @@ def maximum_likelihood(
         )
     if joined.distribution and response is None:
         raise DataError("Pass response=, the name of the column that the distribution describes.")
-    return LikelihoodFit(solve(joined, starts), cov_type=cov_type, cluster=cluster).warn_of_problems()
+    return LikelihoodFit(
+        solve(joined, starts), cov_type=cov_type, cluster=cluster
+    ).warn_of_problems()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -297,27 +309,31 @@ class LikelihoodFit(Fit):
     def refit_quietly(self, data: Any) -> Self:
         return replace(self, solution=self.solution.again(self._model.with_data(data)))
 
-    def without_case(self, position: int) -> Self:
-        return self.refit_cases(np.delete(np.arange(len(self.cases)), position))
+    def refit_cases(self, positions: np.ndarray, clusters: np.ndarray | None = None) -> Self:
+        model = self._model.take(positions)
+        if clusters is None or self.cluster is None:
+            return replace(self, solution=self.solution.again(model))
+        model = replace(model, columns=model.columns | {"drawn cluster": clusters})
+        return replace(self, solution=self.solution.again(model), cluster="drawn cluster")
 
-    def refit_cases(self, positions: np.ndarray) -> Self:
-        return replace(self, solution=self.solution.again(self._model.take(positions)))
+    def clusters(self, cluster: str | None) -> Clusters:
+        if cluster is None and self._model.weight and self._model.weights_are_counts:
+            raise DataError("A row that stands for many cases is not one unit. Repeat the rows.")
+        return super().clusters(cluster)
 
-    def cluster_labels(self, cluster: str | None) -> pd.Index:
-        if cluster is None:
-            return self.cases
+    def cluster_labels(self, cluster: str) -> pd.Index:
         if cluster not in self._model.columns:
-            raise DataError(f'The fit kept no column {cluster!r}. Give it to the fit as cluster=.')
+            raise DataError(f"The fit kept no column {cluster!r}. Fit again with that cluster=.")
         return pd.Index(self._model.columns[cluster])
 
     @cached_property
     @np.errstate(all="ignore")
     def sandwich(self) -> Sandwich:
         factor = self.solution.factor
-        parts = (factor, np.zeros((0, len(self.cases))), np.zeros((0, 0, len(self.cases))))
+        parts: tuple = (factor, np.zeros((0, len(self.cases))), np.zeros((0, 0, len(self.cases))))
         if factor.size:
             parts = self._model.by_case(self.solution.point, factor)
-        return Sandwich(*parts, self.cluster_labels(self.cluster))
+        return Sandwich(*parts, self.clusters(self.cluster))
 
     @np.errstate(all="ignore")
     def llf_at(self, other: Self) -> float:

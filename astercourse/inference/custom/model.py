@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -86,7 +86,7 @@ class Model:
     weight: str | None  # the column of weights
     indices: Sequence[str] = ()  # the columns that must stay integers
     prepare: Callable[..., Table] | None = None  # makes the named columns from a user's table
-    cluster: str | None = None  # the column that a robust covariance groups cases by
+    weights_are_counts: ClassVar[bool] = True
 
     @classmethod
     def of(
@@ -120,7 +120,7 @@ class Model:
         held = [f"{name}={value:g}" for name, value in parameters.fixed.items()]
         name = ", ".join([*([name] if name else parameters.names), *held])
         joined = (parameters, response, columns, cases, name, weights)
-        return cls(main, derivative, distribution, *joined, cluster=cluster)
+        return cls(main, derivative, distribution, *joined)
 
     @np.errstate(all="ignore")
     def with_floats(self, u: np.ndarray) -> Self:
@@ -172,7 +172,7 @@ class Model:
         return replace(self, columns=self.columns | _as_floats(new, self.indices))
 
     def take(self, rows: np.ndarray) -> Self:
-        """The same model for the cases that a mask, or a list of positions, picks."""
+        """The same model for the cases at these positions."""
         columns = {name: column[rows] for name, column in self.columns.items()}
         return replace(self, columns=columns, cases=self.cases[rows])
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from astercourse.inference import Estimate, FittedParameters, central_differences
 from astercourse.inference.custom.model import Model

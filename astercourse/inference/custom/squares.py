@@ -81,6 +81,8 @@ def least_squares(
 class _Squares(Model):
     """A model whose ``terms`` are means, with the variance of the errors maximised out."""
 
+    weights_are_counts = False
+
     def terms(self, u: np.ndarray) -> np.ndarray:
         means = np.asarray(self.function(self.columns, self.parameters.natural(u)), float)
         # A function of no columns gives one mean for all the cases.

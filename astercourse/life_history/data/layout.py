@@ -65,20 +65,18 @@ class Layout:
         others = {"id", "varb"}.union(*(node.facts for node in self.graph.nodes))
         return {k: c for k, c in self.columns.items() if c.of_individuals and k not in others}
 
-    def take(self, keep: np.ndarray) -> Self:
-        """The individuals that a mask picks."""
-        nodes, individuals = self.order
-        rows = keep[individuals]
-        new_position = np.cumsum(keep) - 1
+    def take(self, positions: np.ndarray) -> Self:
+        """The individuals that a mask picks, or those at some positions, which may repeat."""
         varying = {k: c for k, c in self.columns.items() if c.varies_by_individual}
-        taken = {k: replace(c, values=c.values[:, keep]) for k, c in varying.items()}
+        taken = {k: replace(c, values=c.values[:, positions]) for k, c in varying.items()}
+        nodes, individuals = np.nonzero(self.present[:, positions])
         return replace(
             self,
-            ids=self.ids[keep],
-            root=self.root[:, keep],
-            present=self.present[:, keep],
+            ids=self.ids[positions],
+            root=self.root[:, positions],
+            present=self.present[:, positions],
             columns={**self.columns, **taken},
-            order=(nodes[rows], new_position[individuals[rows]]),
+            order=(nodes, individuals),
         )
 
     def describe_size(self) -> str:
