@@ -145,7 +145,8 @@ def rao_test(fit: Fit, bigger: str) -> ChiSquareTest:
 
     The statistic is :math:`s^T I^{-1} s`, from the bigger model's score and Fisher information at
     the smaller one's estimate. The degrees of freedom are the difference in rank. For a robust fit,
-    the score's variance among individuals or clusters takes the place of the information.
+    the score's variance among individuals or clusters takes the place of the information. With
+    under about 30 of them that test rejects too seldom, and ``wald_test`` has more power.
 
     >>> counts = pd.DataFrame({"eggs": [3, 5, 9, 7], "site": list("aabb")})
     >>> data = AsterData.from_wide(counts, Graph([Node("eggs", Poisson())]))

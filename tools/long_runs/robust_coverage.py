@@ -25,8 +25,8 @@ PLOT_SHAPE = 10  # of the gamma distribution of plots' quality, which then varie
 GRAPH = ac.Graph(
     [ac.Node("alive", ac.Bernoulli()), ac.Node("seeds", ac.Poisson(), after="alive", fit=1)]
 )
-FORMULA = "resp ~ varb + fit:group"
-BIGGER = "resp ~ varb + fit:(group + useless)"
+FORMULA = "resp ~ varb * group"
+BIGGER = "resp ~ varb * group + fit:useless"
 
 # Plants in each group, the first group's mean seeds, the dispersion, and whether plots differ.
 DESIGNS = [
@@ -38,8 +38,8 @@ DESIGNS = [
     (150, 100, 5, True),
 ]
 HEADING = """\
-                                 fitness covered  difference covered    test rejects
-plants seeds dispersion plots    default  robust     default  robust  default Wald  Rao"""
+                                 fitness          difference       test rejects
+plants seeds disp. plots  default robust  log  default robust  default Wald  Rao"""
 
 
 def study(design: tuple, rng: np.random.Generator) -> list[bool]:
@@ -68,9 +68,13 @@ def study(design: tuple, rng: np.random.Generator) -> list[bool]:
         for total in totals:
             lower, upper = (weights @ total).conf_int()
             covered.append(lower <= truth <= upper)
+    # The robust interval for the logarithm of fitness, which follows a skew better.
+    lower, upper = ac.delta(np.log, totals[1][0]).conf_int()
+    covered.insert(2, lower <= np.log(SURVIVAL * seeds) <= upper)
+    bigger = ac.aster(BIGGER, data, **choice)
     tests = [
         ac.rao_test(default, BIGGER),
-        ac.wald_test(ac.aster(BIGGER, data, **choice), FORMULA),
+        ac.wald_test(bigger, list(bigger.params.filter(like="useless").index)),
         ac.rao_test(robust, BIGGER),
     ]
     return covered + [test.pvalue < 0.05 for test in tests]
@@ -86,7 +90,7 @@ def false_alarm(plants: int, seeds: float, rng: np.random.Generator) -> list[boo
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    studies = report.read_size(arguments, __doc__, "studies", 2000)
+    studies = report.read_size(arguments, __doc__, "studies", 1000)
     rng = np.random.default_rng(SEED)
     error = 100 * np.sqrt(0.95 * 0.05 / studies)
     print(f"{studies:,} studies a row, so a figure near 95 or 5 is good to ± {error:.1f}")
@@ -96,8 +100,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             plants, seeds, dispersion, in_plots = design
             plots = 3 * plants // PLOT_SIZE if in_plots else "-"
             shares = 100 * np.mean([study(design, rng) for _ in range(studies)], axis=0)
-            cells = "{:11.1f}{:8.1f}{:12.1f}{:8.1f}{:9.1f}{:5.1f}{:5.1f}".format(*shares)
-            print(f"{plants:6}{seeds:6}{dispersion:11}{plots:>6}{cells}")
+            cells = "{:9.1f}{:7.1f}{:5.1f}{:9.1f}{:7.1f}{:9.1f}{:5.1f}{:5.1f}".format(*shares)
+            print(f"{plants:6}{seeds:6}{dispersion:6}{plots:>6}{cells}")
         print("False alarms, when the model is right\nplants seeds  dispersion above 2  fit warns")
         for plants in (10, 30, 300):
             for seeds in (0.05, 1, 100):
