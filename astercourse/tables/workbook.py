@@ -17,8 +17,7 @@ from xml.etree import ElementTree
 from astercourse.errors import DataError, listing
 from astercourse.tables import limits
 from astercourse.tables.columns import clean
-from astercourse.tables.header import filled
-from astercourse.tables.layout import Grid, choose
+from astercourse.tables.layout import Grid, choose, filled
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # a zip archive, as xlsx and ods are, and xls
 
@@ -43,10 +42,8 @@ def read(content: bytes, name: str | None, notes: list[str]) -> Grid:
     except (DataError, KeyboardInterrupt):
         raise
     except BaseException as error:  # whatever a parser raises; calamine's panic is no Exception
-        raise DataError(
-            f"It is damaged, has a password, or is not an xlsx, xls or ods workbook ({error}). "
-            "Unpack it, or save it as xlsx or CSV."
-        ) from error
+        fault = f"It is damaged, has a password, or is not an xlsx, xls or ods workbook ({error})."
+        raise DataError(f"{fault} Unpack it, or save it as xlsx or CSV.") from error
 
 
 def _read_xlsx(content: bytes, name: str | None, notes: list[str]) -> Grid:
