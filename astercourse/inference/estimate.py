@@ -133,7 +133,8 @@ class Estimate(Printable):
         """The standard errors, shaped like ``value``."""
         factor = self.parts.covariance_factor()
         variances = np.einsum("ij,ij->i", factor, factor)  # the diagonal of factor @ factor.T
-        se = np.where(np.isnan(self.parts.values), np.nan, np.sqrt(variances))
+        unknown = np.isnan(self.parts.values) | np.isnan(self.parts.jacobian).any(axis=1)
+        se = np.where(unknown, np.nan, np.sqrt(variances))
         return self._shaped(se, "se")
 
     @property

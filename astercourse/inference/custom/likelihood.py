@@ -330,10 +330,12 @@ class LikelihoodFit(Fit):
     @np.errstate(all="ignore")
     def sandwich(self) -> Sandwich:
         factor = self.solution.factor
-        parts: tuple = (factor, np.zeros((0, len(self.cases))), np.zeros((0, 0, len(self.cases))))
-        if factor.size:
-            parts = self._model.by_case(self.solution.point, factor)
-        return Sandwich(*parts, self.clusters(self.cluster))
+        clusters = self.clusters(self.cluster)
+        if not factor.size:  # no parameter has a standard error
+            nothing = np.zeros((0, len(self.cases)))
+            return Sandwich(factor, nothing, nothing[:, None], clusters)
+        factor, scores, roots = self._model.by_case(self.solution.point, factor)
+        return Sandwich(factor, scores, roots, clusters)
 
     @np.errstate(all="ignore")
     def llf_at(self, other: Self) -> float:

@@ -184,7 +184,7 @@ class LeastSquaresFit(LikelihoodFit):
             # If slopes = Q R, the inverse of its cross product has the factor inverse(R).
             triangle = np.linalg.qr(slopes, mode="r")
             factor = np.sqrt(self.sse / self._df) * factor @ np.linalg.inv(triangle)
-        names = pd.Index(self._model.parameters.names)
+        names = pd.Index(self._squares.parameters.names)
         df = self._df if self._use_t else np.inf
         return self.solution.estimate(FittedParameters(names, factor, df))
 
