@@ -13,6 +13,7 @@ import astercourse as ac
 
 EGGS = ac.Graph([ac.Node("eggs", P)])
 SEEDS = ac.Graph([ac.Node("alive", B), ac.Node("eggs", P, after="alive", fit=1)])
+UNSET = ac.Graph([ac.Node("eggs", ac.NegativeBinomial())])
 ROBUST = {"cov_type": "robust"}
 CLUSTERS = [None, "plot"]
 
@@ -186,6 +187,7 @@ def test_what_trusts_the_variances_is_refused():
         (lambda: robust("resp ~ x", frame.assign(plot=1), cluster="plot"), "at least two"),
         (lambda: robust("resp ~ varb", frame, SEEDS, cluster="fit"), "varies by node"),
         (lambda: robust("resp ~ x", frame, random={"plot": "factor(plot)"}), "not by both"),
+        (lambda: robust("resp ~ x", frame, UNSET), "give each family its size"),
         (
             lambda: custom(ac.maximum_likelihood, poisson, frame, weights=frame["plot"] + 1),
             "Repeat",
@@ -245,6 +247,17 @@ def test_a_group_that_is_not_drawn_is_counted_and_individuals_are_not_confused()
     assert result.replicates["a"].notna().all()
     with pytest.raises(ac.DataError, match="must return"):
         ac.bootstrap(fit, lambda refit: refit.total("eggs"), **options)
+
+
+def test_a_size_is_estimated_again_in_each_resample():
+    frame = table()
+    fit = ac.aster("resp ~ 1", ac.AsterData.from_wide(frame, UNSET))
+    drawn = fit.resample(1, "plot")
+    afresh = ac.aster(
+        "resp ~ 1", ac.AsterData.from_wide(drawn.data.to_wide().reset_index(drop=True), UNSET)
+    )
+    assert_allclose(drawn.family_params.value, afresh.family_params.value, rtol=1e-4)
+    assert drawn.family_params.value["eggs"] != pytest.approx(fit.family_params.value["eggs"])
 
 
 def test_random_effects_are_not_resampled():
