@@ -11,6 +11,7 @@ from scipy import special
 from astercourse.display import Printable, Report
 from astercourse.errors import DataError, FitWarning, suggest, warn
 from astercourse.inference.estimate import Estimate, check_alpha, mark_not_estimable
+from astercourse.inference.sandwich import Clusters, Sandwich
 
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
@@ -20,7 +21,15 @@ class Fit(Printable):
 
     Tests, case deletion and the bootstrap use only what is declared here, so they serve aster,
     maximum likelihood and least-squares fits alike.
+
+    A fit with ``cov_type="robust"`` trusts the model's means but not its variances. Its covariance
+    is the sandwich over cases, or over the levels of ``cluster``, corrected for leverage (HC3 and
+    CR3). Intervals and Wald tests use t and F, with Satterthwaite's degrees of freedom for each
+    quantity. ``anova`` and profiles, which rest on the likelihood, are refused.
     """
+
+    cov_type: str = "nonrobust"
+    cluster: str | None = None
 
     @property
     @abstractmethod
@@ -98,7 +107,7 @@ class Fit(Printable):
         return 2 * self.n_params - 2 * self.llf
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance of the parameters: inverse Fisher information."""
+        """The covariance of the parameters: inverse Fisher information, unless robust."""
         return self.estimate.cov
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -128,6 +137,8 @@ class Fit(Printable):
         return pd.Series(ends, ["lower", "upper"], name=name)
 
     def _check_profile(self, name: str) -> None:
+        if self.cov_type == "robust":
+            raise DataError("A profile trusts the model's variances. Use conf_int or bootstrap.")
         if not self.converged:
             raise DataError("A profile needs a fit that converged. Try other starts.")
         names = self.estimate.parts.parameters.names
@@ -140,8 +151,14 @@ class Fit(Printable):
         parameters = self.estimate.parts.parameters
         z = self.params / self.bse
         table = pd.DataFrame({"estimate": self.params, "se": self.bse})
+        df = self.estimate.parts.df()
+        if self.cov_type == "robust":
+            count = len(self.sandwich.clusters.names)
+            by = f", by {self.cluster} ({count:,} clusters)" if self.cluster else ""
+            facts["Standard errors"] = f"robust{by}"
+            table["df"] = df
         table["z" if np.isinf(parameters.df) else "t"] = z
-        table["p"] = parameters.tail_area(z)
+        table["p"] = parameters.tail_area(z, df)
         health = [f"Warning: {problem}" for problem in self.problems] or ["Converged to a maximum."]
         health += [f"Warning: {caution}" for caution in self.cautions()]
         return Report(title, health, facts, mark_not_estimable(table), notes)
@@ -159,7 +176,42 @@ class Fit(Printable):
 
     def cautions(self) -> list[str]:
         """(Internal) Doubts about the standard errors, which are no failure of the fit itself."""
-        return []
+        return self.sandwich.cautions() if self.cov_type == "robust" and self.converged else []
+
+    @property
+    @abstractmethod
+    def sandwich(self) -> Sandwich:
+        """(Internal) What the robust covariance is made from."""
+
+    @abstractmethod
+    def cluster_labels(self, cluster: str) -> pd.Index:
+        """(Internal) Each case's value of this column."""
+
+    def clusters(self, cluster: str | None) -> Clusters:
+        """(Internal) The levels of a column, or without one the cases themselves."""
+        units = Clusters(np.arange(len(self.cases)), self.cases)
+        if cluster is not None:
+            units = Clusters(*self.cluster_labels(cluster).factorize())
+        if len(units.names) < 2:
+            raise DataError("This needs at least two independent cases, or two clusters.")
+        return units
+
+    def check_resampling(self, cluster: str | None) -> None:
+        """(Internal) Refuse what ``resample`` could never do."""
+        if self.cluster not in (None, cluster):
+            raise DataError(f"This fit's clusters are {self.cluster!r}, so resample those.")
+        self.clusters(cluster)
+
+    def resample(self, rng: Seed, cluster: str | None = None) -> Self:
+        """(Internal) The fit to cases, or clusters of them, drawn with replacement."""
+        of_case, names = self.clusters(cluster)
+        drawn = np.random.default_rng(rng).integers(len(names), size=len(names))
+        times = np.bincount(drawn, minlength=len(names))[of_case]
+        positions = np.repeat(np.arange(len(of_case)), times)
+        copy = np.arange(len(positions)) - np.searchsorted(
+            positions, positions
+        )  # 0, 1, ... of each
+        return self.refit_cases(positions, of_case[positions] + copy * len(names))
 
     def warn_of_problems(self) -> Self:
         """(Internal) Issue one warning for each problem and caution, and return the fit."""
@@ -172,8 +224,12 @@ class Fit(Printable):
         """(Internal) ``refit`` without warnings, for the bootstrap, which counts the problems."""
 
     @abstractmethod
+    def refit_cases(self, positions: np.ndarray, clusters: np.ndarray | None = None) -> Self:
+        """(Internal) The quiet fit to these cases. If it has clusters, it takes any new ones."""
+
     def without_case(self, position: int) -> Self:
         """(Internal) The fit to all cases but one, without warnings, for case deletion."""
+        return self.refit_cases(np.delete(np.arange(len(self.cases)), position))
 
     @abstractmethod
     def llf_at(self, other: Self) -> float:
