@@ -33,6 +33,8 @@ def aic_table(*fits: Fit, **named_fits: Fit) -> pd.DataFrame:
             raise DataError(f"{fault}. AIC needs the same cases, on the same scale.")
         if fit.problems:
             warn(f"The AIC of {name!r} may mislead. {fit.problems[0]}", FitWarning)
+        if fit.cov_type == "robust":
+            warn(f"The AIC of {name!r} trusts the model's variances: it is not robust.", FitWarning)
 
     table = pd.DataFrame(index=pd.Index(names, name="model"))
     table["n_params"] = [fit.n_params for fit in every]

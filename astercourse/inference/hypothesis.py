@@ -83,7 +83,8 @@ def anova(*fits: Fit) -> pd.DataFrame:
 
     Each row has a model's ``n_params`` and ``deviance``, and tests the model above it: the
     ``statistic`` is the fall in deviance, referred to chi-square on ``df`` degrees of freedom.
-    For least squares with ``use_t`` it is F, as in R. For a variance, it is a mixture.
+    For least squares with ``use_t`` it is F, as in R. For a variance, or Poisson against
+    an estimated size, it is a mixture. With such a size, every deviance shown is ``-2 * llf``.
     Models that are not nested, or not fitted to the same data, raise ``DataError``. (That one
     Python function is a special case of another cannot be checked, beyond its size and its fit.)
     """
@@ -95,7 +96,7 @@ def anova(*fits: Fit) -> pd.DataFrame:
     table = _DevianceTable(
         {
             "n_params": [fit.n_params for fit in fits],
-            "deviance": [fit.deviance for fit in fits],
+            "deviance": _deviances(*fits),
             "df": [0, *(test.df for test in tests)],
             "statistic": [np.nan, *(test.statistic for test in tests)],
             "pvalue": [np.nan, *(test.pvalue for test in tests)],
@@ -108,10 +109,19 @@ def anova(*fits: Fit) -> pd.DataFrame:
 
 def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
     """The likelihood ratio test of one fit against a bigger one."""
+    if "robust" in (small.cov_type, big.cov_type):
+        raise DataError(
+            "A likelihood ratio trusts the model's variances, and a robust fit does not. Use "
+            "wald_test(bigger, names of the extra parameters) or, for aster fits, "
+            f"rao_test(smaller, {big.model_name!r})."
+        )
     boundary = big.boundary_df(small)
-    if type(small) is not type(big) and not boundary:
+    if hasattr(big, "df_beyond"):  # it estimates its families' parameters
+        df = big.df_beyond(small)
+    elif type(small) is type(big) or boundary:
+        df = small.extra_df(big) + boundary
+    else:
         raise DataError(f"{small.model_name!r} and {big.model_name!r} are different kinds of fit.")
-    df = small.extra_df(big) + boundary
     statistic = fall_in_deviance(small, big)
     residual_df = big.estimate.parts.parameters.df
     if np.isinf(residual_df):
@@ -123,9 +133,10 @@ def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
 
 def fall_in_deviance(small: Fit, big: Fit) -> float:
     """The likelihood ratio statistic, which can be negative only by rounding."""
-    statistic = small.deviance - big.deviance
+    of_small, of_big = _deviances(small, big)
+    statistic = of_small - of_big
     tolerance = getattr(big, "deviance_tolerance", DEVIANCE_TOLERANCE)  # more, if approximate
-    if statistic < -tolerance - DEVIANCE_ROUNDING * abs(small.deviance):
+    if statistic < -tolerance - DEVIANCE_ROUNDING * abs(of_small):
         raise DataError(
             f"The bigger model, {big.model_name!r}, fits worse than {small.model_name!r}. Either "
             "they are not nested, or it stopped at a local maximum: start it from the smaller "
@@ -134,11 +145,19 @@ def fall_in_deviance(small: Fit, big: Fit) -> float:
     return max(statistic, 0.0)
 
 
+def _deviances(*fits: Fit) -> list[float]:
+    """Deviances that compare: with every constant, if the fits' families can differ."""
+    in_full = any(hasattr(fit, "df_beyond") for fit in fits)
+    return [-2 * fit.llf if in_full else fit.deviance for fit in fits]
+
+
 def rao_test(fit: Fit, bigger: str) -> ChiSquareTest:
     r"""Rao's score test of an aster fit against a bigger formula, which is not fitted.
 
     The statistic is :math:`s^T I^{-1} s`, from the bigger model's score and Fisher information at
-    the smaller one's estimate. The degrees of freedom are the difference in rank.
+    the smaller one's estimate. The degrees of freedom are the difference in rank. For a robust fit,
+    the score's variance among individuals or clusters takes the place of the information. With
+    under about 30 of them that test rejects too seldom, and ``wald_test`` has more power.
 
     >>> counts = pd.DataFrame({"eggs": [3, 5, 9, 7], "site": list("aabb")})
     >>> data = AsterData.from_wide(counts, Graph([Node("eggs", Poisson())]))
@@ -173,11 +192,18 @@ def wald_test(subject: Fit | Estimate, null: str | Sequence[str] | None = None) 
         subject = subject.estimate
     if null is not None:
         subject = _select(subject, [null] if isinstance(null, str) else list(null))
-    statistic, df = _wald_statistic(subject)
-    covariance_df = subject.parts.parameters.df
-    if np.isfinite(covariance_df):
-        statistic /= df
-    return ChiSquareTest("Wald test", statistic, df, covariance_df)
+    statistic, directions = _wald_statistic(subject)
+    df = len(directions)
+    parameters = subject.parts.parameters
+    if parameters.shares is None:
+        divisor = df if np.isfinite(parameters.df) else 1
+        return ChiSquareTest("Wald test", statistic / divisor, df, parameters.df)
+    # A robust covariance is uncertain in every direction, so this is Hotelling's T squared.
+    covariance_df = float(parameters.df_of(directions[None])[0])
+    left = covariance_df - df + 1
+    if left < 1:
+        raise DataError("There are too few clusters for this test. Test fewer terms at once.")
+    return ChiSquareTest("Wald test", statistic * left / (df * covariance_df), df, left)
 
 
 def _select(estimate: Estimate, names: list[str]) -> Estimate:
@@ -188,8 +214,8 @@ def _select(estimate: Estimate, names: list[str]) -> Estimate:
     return estimate[names]
 
 
-def _wald_statistic(estimate: Estimate) -> tuple[float, int]:
-    """The sum of the squared z scores of the principal components, and how many there are."""
+def _wald_statistic(estimate: Estimate) -> tuple[float, np.ndarray]:
+    """The sum of the squared z scores of the principal components, and their directions."""
     parts = estimate.parts
     se = np.atleast_1d(estimate.se)
     has_se = se > 0
@@ -201,13 +227,13 @@ def _wald_statistic(estimate: Estimate) -> tuple[float, int]:
     # Standardizing first keeps the values' units from deciding the rank.
     z = parts.values / se
     correlation_factor = parts.covariance_factor() / se[:, None]
-    axes, sd, _ = np.linalg.svd(correlation_factor, full_matrices=False)
+    axes, sd, directions = np.linalg.svd(correlation_factor, full_matrices=False)
     varies = sd > RANK_TOLERANCE * sd[0]
     components = axes[:, varies].T @ z
     constant_part = z - axes[:, varies] @ components
     if np.linalg.norm(constant_part) > ZERO_TOLERANCE * (1 + np.linalg.norm(z)):
         raise DataError("These values cannot all be zero: a combination of them is a constant.")
-    return float(np.sum((components / sd[varies]) ** 2)), int(varies.sum())
+    return float(np.sum((components / sd[varies]) ** 2)), directions[varies]
 
 
 def require_converged(fit: Fit) -> None:

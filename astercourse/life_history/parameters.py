@@ -25,11 +25,13 @@ from astercourse.life_history.engine import (
     sweep_from,
     xi_to_mu,
 )
+from astercourse.life_history.family_fit import JointParameters
 from astercourse.life_history.fit import AsterFit
 from astercourse.life_history.graph import ROOT, Graph, Node
 from astercourse.life_history.model import AsterModel
 
 PARAMETERS = ("beta", *CHAIN, "tau")
+MEANS = {"xi", "mu"}  # the maps between these are the same for every family
 MOST_JACOBIAN_ENTRIES = 100_000_000  # 800 MB
 ON_THE_MODEL = 1e-6  # the relative distance from the model that rounded input can explain
 
@@ -80,6 +82,8 @@ class ParameterMap:
             result, _ = self._apply(value, np.zeros((0, len(source_labels))))
             return pd.Series(result, target_labels, name=self.target)
         parts = value.parts
+        if isinstance(parts.parameters, JointParameters) and {self.source, self.target} - MEANS:
+            raise DataError("This map takes the families' parameters as known. Use fit.predict.")
         labels = parts.labels
         if labels.nlevels > source_labels.nlevels:  # one individual's predictions, for a graph
             labels = labels.get_level_values(-1)
@@ -92,10 +96,8 @@ class ParameterMap:
         """The derivatives of the target (rows) with respect to the source (columns)."""
         columns = self._labels(self.source)
         if len(columns) * self._submodel.data.layout.present.size > MOST_JACOBIAN_ENTRIES:
-            raise DataError(
-                f"This Jacobian needs over {MOST_JACOBIAN_ENTRIES:,} entries. Individuals are "
-                "independent, so map one at a time with the graph, or start from beta."
-            )
+            advice = "Map one individual at a time with the graph, or start from beta."
+            raise DataError(f"This Jacobian needs over {MOST_JACOBIAN_ENTRIES:,} entries. {advice}")
         _, tangent = self._apply(value, np.eye(len(columns)))
         return pd.DataFrame(tangent.T, self._labels(self.target), columns)
 
