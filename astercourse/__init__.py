@@ -34,9 +34,9 @@ from astercourse.inference import (
     wald_test,
 )
 from astercourse.inference.custom import least_squares, maximum_likelihood
-from astercourse.life_history import (
-    AsterData,
-    AsterModel,
+from astercourse.life_history import AsterModel, ParameterMap, aster, landscape, selection_gradients
+from astercourse.life_history.data import AsterData
+from astercourse.life_history.graph import (
     Bernoulli,
     Graph,
     Multinomial,
@@ -44,65 +44,25 @@ from astercourse.life_history import (
     Node,
     NormalLocation,
     NormalLocationScale,
-    ParameterMap,
     Poisson,
     Subsample,
     TruncatedNegativeBinomial,
     TruncatedPoisson,
-    aster,
-    landscape,
-    selection_gradients,
 )
 from astercourse.tables import read_table
 
 __version__ = "0.1.0"
 
 __all__ = [
-    "AsterData",
-    "AsterModel",
-    "Bernoulli",
-    "DataError",
-    "DataWarning",
-    "Dispersal",
-    "Estimate",
-    "FitWarning",
-    "Graph",
-    "MatrixModel",
-    "MatrixPosterior",
-    "Multinomial",
-    "NegativeBinomial",
-    "Node",
-    "NormalLocation",
-    "NormalLocationScale",
-    "ParameterMap",
-    "Poisson",
-    "Ricker",
-    "StageCounts",
-    "Subsample",
-    "TruncatedNegativeBinomial",
-    "TruncatedPoisson",
-    "aic_table",
-    "anova",
-    "aster",
-    "bootstrap",
-    "case_deletion",
-    "datasets",
-    "delta",
-    "growth_rate",
-    "landscape",
-    "least_squares",
-    "ltre",
-    "maximum_likelihood",
-    "quasi_extinction",
-    "rao_test",
-    "rate_sensitivity",
-    "read_table",
-    "selection_gradients",
-    "small_noise_growth",
-    "stochastic_elasticity",
-    "stochastic_growth",
-    "wald_test",
-]
+    "AsterData", "AsterModel", "Bernoulli", "DataError", "DataWarning", "Dispersal", "Estimate",
+    "FitWarning", "Graph", "MatrixModel", "MatrixPosterior", "Multinomial", "NegativeBinomial",
+    "Node", "NormalLocation", "NormalLocationScale", "ParameterMap", "Poisson", "Ricker",
+    "StageCounts", "Subsample", "TruncatedNegativeBinomial", "TruncatedPoisson", "aic_table",
+    "anova", "aster", "bootstrap", "case_deletion", "datasets", "delta", "growth_rate", "landscape",
+    "least_squares", "ltre", "maximum_likelihood", "quasi_extinction", "rao_test",
+    "rate_sensitivity", "read_table", "selection_gradients", "small_noise_growth",
+    "stochastic_elasticity", "stochastic_growth", "wald_test",
+]  # fmt: skip
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -60,7 +60,8 @@ def read_columns(data: Table, names: Iterable[str]) -> tuple[dict[str, np.ndarra
     if not all(cases.equals(other) for other in labels):
         raise DataError("The columns have different row labels. Join them in one DataFrame first.")
     for name, column in columns.items():
-        missing = pd.isna(column).reshape(len(cases), -1).any(axis=1)
+        blank = pd.isna(column) | np.ma.getmask(data[name])
+        missing = blank.reshape(len(cases), -1).any(axis=1)
         if missing.any():
             fault = f"Column {name!r} is missing for cases {listing(cases[missing])}."
             raise DataError(f"{fault} Fill them in or drop those rows.")

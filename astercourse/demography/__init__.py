@@ -12,15 +12,15 @@ Matrix models are best read in this order:
 models fitted by ``inference.custom``.
 """
 
-from astercourse.demography.comparisons import ltre, rate_sensitivity
-from astercourse.demography.dispersal import Dispersal
-from astercourse.demography.labels import stage_positions
-from astercourse.demography.matrix import MatrixModel
-from astercourse.demography.priors import MatrixDraws, MatrixPosterior
-from astercourse.demography.ricker import Ricker
-from astercourse.demography.stable_age import growth_rate
-from astercourse.demography.stages import StageCounts
-from astercourse.demography.variable_years import (
+from .comparisons import ltre, rate_sensitivity
+from .dispersal import Dispersal
+from .labels import stage_positions
+from .matrix import MatrixModel
+from .priors import MatrixDraws, MatrixPosterior
+from .ricker import Ricker
+from .stable_age import growth_rate
+from .stages import StageCounts
+from .variable_years import (
     Extinction,
     quasi_extinction,
     small_noise_growth,

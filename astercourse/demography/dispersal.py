@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from astercourse.errors import DataError, listing
-from astercourse.frames import finite_numbers, listed, require
-from astercourse.inference.custom import Fixed, LeastSquaresFit, Starts, least_squares, read_cases
+from astercourse.frames import finite_numbers, listed, read_columns, require
+from astercourse.inference.custom import Fixed, LeastSquaresFit, Starts, least_squares
 
 KERNEL = ("k", "mu_d", "sigma_d")
 
@@ -64,7 +64,7 @@ class Dispersal:
         names = listed(covariates)
         if len({*KERNEL, *names}) < len(KERNEL) + len(names):
             raise DataError(f"Covariates need distinct names, other than {listing(KERNEL)}.")
-        columns, cases = read_cases(data, [abundance, position, time, *keys, *names])
+        columns, cases = read_columns(data, [abundance, position, time, *keys, *names])
         numeric = [abundance, position, time, *names]
         values = {name: finite_numbers(columns[name], name, cases) for name in numeric}
         n = values[abundance]

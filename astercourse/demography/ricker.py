@@ -9,14 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from astercourse.errors import DataError, check_choice
-from astercourse.frames import Table, finite_numbers, require
-from astercourse.inference.custom import (
-    Fixed,
-    LikelihoodFit,
-    Starts,
-    maximum_likelihood,
-    read_cases,
-)
+from astercourse.frames import Table, finite_numbers, read_columns, require
+from astercourse.inference.custom import Fixed, LikelihoodFit, Starts, maximum_likelihood
 
 NOISES = ("environmental", "demographic", "poisson")
 
@@ -103,7 +97,7 @@ class Ricker:
 
 def _counts(data: Table, before: str, after: str | None) -> pd.DataFrame:
     """The counts, under the formula's names. A prediction needs none ``after``."""
-    columns, cases = read_cases(data, [before] if after is None else [before, after])
+    columns, cases = read_columns(data, [before] if after is None else [before, after])
     n = finite_numbers(columns[before], before, cases)
     require(n > 0, cases, f"{before!r} must be above 0: an empty population shows no growth.")
     if after is None:

@@ -81,18 +81,14 @@ def _read_covariance(cov: ArrayLike, labels: pd.Index) -> np.ndarray:
     """A finite square matrix, in the order of the labels."""
     if isinstance(cov, pd.DataFrame) and _are_names(labels) and _are_names(cov.index):
         if not set(cov.index) == set(cov.columns) == set(labels):
-            raise DataError(
-                f"The covariance is labelled {listing(cov.index)}, but the values "
-                f"{listing(labels)}. Relabel it, or pass a plain array."
-            )
+            fault = f"is labelled {listing(cov.index)}, but the values {listing(labels)}"
+            raise DataError(f"The covariance {fault}. Relabel it, or pass a plain array.")
         cov = cov.loc[labels, labels]
     matrix = np.atleast_2d(np.asarray(cov, float))
     size = len(labels)
     if matrix.shape != (size, size):
-        raise DataError(
-            f"{size} values need a {size} by {size} covariance matrix, got shape "
-            f"{np.shape(cov)}. For independent values pass np.diag(se ** 2)."
-        )
+        needed = f"{size} values need a {size} by {size} covariance matrix, got {np.shape(cov)}."
+        raise DataError(f"{needed} For independent values pass np.diag(se ** 2).")
     if not np.isfinite(matrix).all():
         raise DataError("The covariance matrix has missing or infinite entries.")
     return matrix

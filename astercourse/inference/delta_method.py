@@ -1,6 +1,6 @@
 """The delta method."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from astercourse.errors import DataError, listing, suggest
 from astercourse.inference.derivatives import first_differences
-from astercourse.inference.estimate import Estimate, labelled
+from astercourse.inference.estimate import Estimate, Names, labelled
 
 # A numeric derivative is refused if its error moves the result by more than this share of what
 # one standard error of the inputs does, plus the rounding in the result.
@@ -21,11 +21,7 @@ DIGITS = 40  # for SymPy, so that cancellation leaves a float's 16
 
 
 def delta(
-    g: Any,
-    estimate: Estimate,
-    *,
-    jacobian: Callable[[Any], Any] | None = None,
-    names: Sequence[Hashable] | str | None = None,
+    g: Any, estimate: Estimate, *, jacobian: Callable | None = None, names: Names = None
 ) -> Estimate:
     r"""The estimate of :math:`g(\theta)`, with covariance :math:`\nabla g\, V\, \nabla g^T`.
 

@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 Function = Callable[[np.ndarray], Any]
@@ -177,8 +178,6 @@ def _difference(
     change: Any, centre: np.ndarray, step: float, order: int, side: int
 ) -> tuple[Difference, np.ndarray]:
     """SciPy's derivative at one step, and the outputs for which that step was too long."""
-    from scipy import differentiate
-
     seen = []
 
     def line(t: float) -> np.ndarray:
@@ -186,7 +185,7 @@ def _difference(
         seen.append(change(t))
         return change(t) if order == 1 or t == 0 else (change(t) + change(-t)) / t
 
-    result = differentiate.derivative(
+    result = scipy.differentiate.derivative(
         lambda t: np.stack([line(s) for s in t[0].flat], axis=-1).reshape(t.shape),
         np.zeros(centre.shape),
         initial_step=step,

@@ -1,10 +1,8 @@
 """Labelled values with a covariance: the currency of the library."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +13,8 @@ from astercourse.errors import DataError, FitWarning, listing, suggest, warn
 from astercourse.inference.covariance import FittedParameters, covariance_factor
 
 MOST_COVARIANCE_ROWS = 20_000  # such a matrix takes 3.2 GB
+
+Names: TypeAlias = Sequence[Hashable] | pd.Index | str | None
 
 
 class Labelled(NamedTuple):
@@ -27,7 +27,7 @@ class Labelled(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class EstimateParts:
-    """The arrays behind an estimate, for the library's own calculations.
+    """The arrays behind an estimate, which the library may read but must not change.
 
     ``jacobian`` has a row for each of the ``values`` and a column for each of the fitted
     ``parameters``. A ``scalar`` estimate has one value, which users see as a float.
@@ -62,8 +62,7 @@ class Estimate(Printable):
 
     Args:
         value: A number, or a sequence, mapping or Series of numbers.
-        cov: Their covariance matrix, or a single number's variance. A DataFrame is matched by
-            label.
+        cov: Their covariance matrix, or one number's variance. A DataFrame is matched by label.
         names: Labels for the values, or a name for a single number.
 
     >>> rates = Estimate({"wet": 0.8, "dry": 0.5}, [[0.0009, 0], [0, 0.0016]])
@@ -78,15 +77,12 @@ class Estimate(Printable):
     __iter__ = None
 
     def __init__(
-        self,
-        value: ArrayLike | Mapping[Any, float],
-        cov: ArrayLike,
-        names: Sequence[Hashable] | pd.Index | str | None = None,
+        self, value: ArrayLike | Mapping[Any, float], cov: ArrayLike, names: Names = None
     ) -> None:
         values, labels, scalar = labelled(value, names)
         # The values are their own parameters, so the Jacobian is the identity.
         parameters = FittedParameters(labels, covariance_factor(cov, labels))
-        self._parts = EstimateParts(values, labels, np.eye(len(values)), parameters, scalar)
+        self.parts = EstimateParts(values, labels, np.eye(len(values)), parameters, scalar)
 
     @classmethod
     def from_parts(
@@ -96,21 +92,16 @@ class Estimate(Printable):
         jacobian: np.ndarray,
         parameters: FittedParameters,
         scalar: bool = False,
-    ) -> Estimate:
+    ) -> Self:
         """(Internal) An estimate from its values and their Jacobian by the fitted parameters."""
         unknown = np.isnan(values)
         if unknown.any():
             jacobian = np.where(unknown[:, None], np.nan, jacobian)
         estimate = cls.__new__(cls)
-        estimate._parts = EstimateParts(values, labels, jacobian, parameters, scalar)
+        estimate.parts = EstimateParts(values, labels, jacobian, parameters, scalar)
         return estimate
 
-    @property
-    def parts(self) -> EstimateParts:
-        """(Internal) The arrays behind this estimate, which must not be changed."""
-        return self._parts
-
-    def chain_rule(self, value: Any, derivative: ArrayLike, names: Any = None) -> Estimate:
+    def chain_rule(self, value: Any, derivative: ArrayLike, names: Any = None) -> Self:
         """(Internal) The estimate of a function with this value and this derivative here."""
         own = self.parts
         values, labels, scalar = labelled(value, names)
@@ -121,7 +112,7 @@ class Estimate(Printable):
         jacobian = derivative[:, known] @ own.jacobian[known]
         jacobian[depends[:, ~known].any(axis=1)] = np.nan
         values = np.where(depends[:, np.isnan(own.values)].any(axis=1), np.nan, values)
-        return Estimate.from_parts(values, labels, jacobian, own.parameters, scalar)
+        return self.from_parts(values, labels, jacobian, own.parameters, scalar)
 
     @property
     def value(self) -> Any:
@@ -188,13 +179,13 @@ class Estimate(Printable):
         notes = ["A standard error of 0 marks a value at a bound, not a certain one."]
         return Report(table=mark_not_estimable(table), notes=notes if at_bound else [])
 
-    def rename(self, names: Sequence[Hashable] | pd.Index | str) -> Estimate:
+    def rename(self, names: Sequence[Hashable] | pd.Index | str) -> Self:
         """The same estimate under new labels."""
         own = self.parts
         values, labels, scalar = labelled(own.values[0] if own.scalar else own.values, names)
-        return Estimate.from_parts(values, labels, own.jacobian, own.parameters, scalar)
+        return self.from_parts(values, labels, own.jacobian, own.parameters, scalar)
 
-    def sum(self) -> Estimate:
+    def sum(self) -> Self:
         """The sum of the values."""
         return self.chain_rule(self.parts.values.sum(), np.ones(len(self)), "sum")
 
@@ -212,7 +203,7 @@ class Estimate(Printable):
             "labelled weights, estimate @ weights."
         )
 
-    def __getitem__(self, key: Any) -> Estimate:
+    def __getitem__(self, key: Any) -> Self:
         own = self.parts
         try:
             # Looking up row numbers leaves every kind of key for pandas to interpret.
@@ -222,48 +213,46 @@ class Estimate(Printable):
         scalar = not isinstance(selected, pd.Series)
         rows = np.atleast_1d(selected)
         labels = own.labels[rows] if scalar else selected.index
-        return Estimate.from_parts(
-            own.values[rows], labels, own.jacobian[rows], own.parameters, scalar
-        )
+        return self.from_parts(own.values[rows], labels, own.jacobian[rows], own.parameters, scalar)
 
     # Each rule gives the result, its derivative by a (this estimate) and its derivative by b.
 
-    def __add__(self, other: Any) -> Estimate:
+    def __add__(self, other: Any) -> Self:
         return self._combine(other, lambda a, b: (a + b, 1, 1))
 
-    def __sub__(self, other: Any) -> Estimate:
+    def __sub__(self, other: Any) -> Self:
         return self._combine(other, lambda a, b: (a - b, 1, -1))
 
-    def __mul__(self, other: Any) -> Estimate:
+    def __mul__(self, other: Any) -> Self:
         return self._combine(other, lambda a, b: (a * b, b, a))
 
-    def __truediv__(self, other: Any) -> Estimate:
+    def __truediv__(self, other: Any) -> Self:
         return self._combine(other, lambda a, b: (a / b, 1 / b, -a / b**2))
 
-    def __rtruediv__(self, other: Any) -> Estimate:
+    def __rtruediv__(self, other: Any) -> Self:
         return self._combine(other, lambda a, b: (b / a, -b / a**2, 1 / a))
 
-    def __pow__(self, other: Any) -> Estimate:
+    def __pow__(self, other: Any) -> Self:
         if isinstance(other, Estimate):
             return self._combine(other, lambda a, b: (a**b, b * a ** (b - 1), a**b * np.log(a)))
         return self._combine(other, lambda a, b: (a**b, b * a ** (b - 1), 0))
 
-    def __rpow__(self, other: Any) -> Estimate:
+    def __rpow__(self, other: Any) -> Self:
         return self._combine(other, lambda a, b: (b**a, b**a * np.log(b), 0))
 
-    def __rsub__(self, other: Any) -> Estimate:
+    def __rsub__(self, other: Any) -> Self:
         return -self + other
 
-    def __neg__(self) -> Estimate:
+    def __neg__(self) -> Self:
         return self * -1
 
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def __matmul__(self, weights: Any) -> Estimate:
+    def __matmul__(self, weights: Any) -> Self:
         return self.__rmatmul__(np.transpose(weights) if np.ndim(weights) == 2 else weights)
 
-    def __rmatmul__(self, weights: Any) -> Estimate:
+    def __rmatmul__(self, weights: Any) -> Self:
         if isinstance(weights, pd.DataFrame):
             names = weights.index
             matrix = np.asarray(self._aligned(weights.T).T, float)
@@ -275,15 +264,13 @@ class Estimate(Printable):
         # The chain rule puts NaN back wherever an unknown value has a weight.
         return self.chain_rule(matrix @ np.nan_to_num(self.parts.values), matrix, names)
 
-    def _combine(self, other: Any, rule: Callable[[Any, Any], tuple[Any, Any, Any]]) -> Estimate:
+    def _combine(self, other: Any, rule: Callable[[Any, Any], tuple[Any, Any, Any]]) -> Self:
         """Apply an elementwise rule that returns its value and both partial derivatives."""
         a = self.parts
         b = self._operand(other)
         if b.parameters is not a.parameters:
-            raise DataError(
-                "These estimates come from different fits, so their covariance is unknown. "
-                "Use .value of one to treat it as a known constant."
-            )
+            fault = "These estimates come from different fits, so their covariance is unknown."
+            raise DataError(f"{fault} Use .value of one to treat it as a known constant.")
         if len(self) != len(b.values) and 1 not in (len(self), len(b.values)):
             raise DataError(f"{len(self)} values cannot be combined with {len(b.values)}.")
         values, by_a, by_b = np.broadcast_arrays(*rule(a.values, b.values))
@@ -295,7 +282,7 @@ class Estimate(Printable):
             labels = b.labels
         else:
             labels = a.labels
-        return Estimate.from_parts(values, labels, jacobian, a.parameters, scalar)
+        return self.from_parts(values, labels, jacobian, a.parameters, scalar)
 
     def _operand(self, other: Any) -> EstimateParts:
         """The other side of an operator. A constant is an estimate whose Jacobian is 0."""
@@ -303,23 +290,21 @@ class Estimate(Printable):
             return other.parts if other.parts.scalar else self._aligned(other).parts
         values, labels, scalar = labelled(self._aligned(other))
         zero = np.zeros((1, 1))
-        return Estimate.from_parts(values, labels, zero, self.parts.parameters, scalar).parts
+        return self.from_parts(values, labels, zero, self.parts.parameters, scalar).parts
 
     def _aligned(self, other: Any) -> Any:
         """Labelled weights or values, put in the order of this estimate's labels."""
         if isinstance(other, Mapping):
             other = pd.Series(other)
         ours = self.parts.labels
-        theirs = (
-            other.parts.labels if isinstance(other, Estimate) else getattr(other, "index", None)
-        )
+        theirs = getattr(other, "index", None)
+        if isinstance(other, Estimate):
+            theirs = other.parts.labels
         if self.parts.scalar or not isinstance(theirs, pd.Index) or theirs.equals(ours):
             return other
         if len(theirs) != len(ours) or not ours.isin(theirs).all():
-            raise DataError(
-                f"The labels differ: {list(ours[:4])} against {list(theirs[:4])}. "
-                "Use .rename(...) or a plain array to combine values by position."
-            )
+            fault = f"The labels differ: {list(ours[:4])} against {list(theirs[:4])}."
+            raise DataError(f"{fault} Use .rename(...) or a plain array to combine by position.")
         return other[ours] if isinstance(other, Estimate) else other.loc[ours]
 
     def _shaped(self, numbers: np.ndarray, name: str) -> Any:

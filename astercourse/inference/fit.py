@@ -208,9 +208,8 @@ class Fit(Printable):
         drawn = np.random.default_rng(rng).integers(len(names), size=len(names))
         times = np.bincount(drawn, minlength=len(names))[of_case]
         positions = np.repeat(np.arange(len(of_case)), times)
-        copy = np.arange(len(positions)) - np.searchsorted(
-            positions, positions
-        )  # 0, 1, ... of each
+        first_copy = np.searchsorted(positions, positions)
+        copy = np.arange(len(positions)) - first_copy  # 0, 1, ... of each
         return self.refit_cases(positions, of_case[positions] + copy * len(names))
 
     def warn_of_problems(self) -> Self:

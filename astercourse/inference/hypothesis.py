@@ -73,9 +73,8 @@ class ChiSquareTest(Printable):
     def summary(self) -> Report:
         """The test as text or HTML."""
         row = {"statistic": self.statistic, "df": self.df, "pvalue": self.pvalue}
-        return Report(
-            table=pd.DataFrame(row, index=[self.name]), notes=[self.note] if self.note else []
-        )
+        notes = [self.note] if self.note else []
+        return Report(table=pd.DataFrame(row, index=[self.name]), notes=notes)
 
 
 def anova(*fits: Fit) -> pd.DataFrame:
@@ -93,16 +92,12 @@ def anova(*fits: Fit) -> pd.DataFrame:
     for fit in fits:
         require_converged(fit)
     tests = [likelihood_ratio(small, big) for small, big in pairwise(fits)]
-    table = _DevianceTable(
-        {
-            "n_params": [fit.n_params for fit in fits],
-            "deviance": _deviances(*fits),
-            "df": [0, *(test.df for test in tests)],
-            "statistic": [np.nan, *(test.statistic for test in tests)],
-            "pvalue": [np.nan, *(test.pvalue for test in tests)],
-        },
-        index=pd.Index([fit.model_name for fit in fits], name="model"),
-    )
+    table = _DevianceTable(index=pd.Index([fit.model_name for fit in fits], name="model"))
+    table["n_params"] = [fit.n_params for fit in fits]
+    table["deviance"] = _deviances(*fits)
+    table["df"] = [0, *(test.df for test in tests)]
+    table["statistic"] = [np.nan, *(test.statistic for test in tests)]
+    table["pvalue"] = [np.nan, *(test.pvalue for test in tests)]
     table.attrs["notes"] = [f"Model {k}: {t.note}" for k, t in enumerate(tests, start=2) if t.note]
     return table
 
@@ -220,10 +215,8 @@ def _wald_statistic(estimate: Estimate) -> tuple[float, np.ndarray]:
     se = np.atleast_1d(estimate.se)
     has_se = se > 0
     if not has_se.all():
-        raise DataError(
-            f"There is no standard error for {listing(parts.labels[~has_se])}, so no Wald "
-            "test. Use anova or rao_test."
-        )
+        fault = f"There is no standard error for {listing(parts.labels[~has_se])}, so no Wald test."
+        raise DataError(f"{fault} Use anova or rao_test.")
     # Standardizing first keeps the values' units from deciding the rank.
     z = parts.values / se
     correlation_factor = parts.covariance_factor() / se[:, None]
@@ -242,10 +235,10 @@ def require_converged(fit: Fit) -> None:
         raise DataError(f"The fit of {fit.model_name!r} did not converge, so it cannot be tested.")
 
 
-class _DevianceTable(pd.DataFrame):
+class _DevianceTable(Printable, pd.DataFrame):
     """A frame that prints with the digits each column needs. Anything made from it is plain."""
 
-    def _report(self) -> Report:
+    def summary(self) -> Report:
         three_decimals = "{:.3f}".format
         table = self.assign(
             deviance=self["deviance"].map(three_decimals, na_action="ignore"),
@@ -256,9 +249,3 @@ class _DevianceTable(pd.DataFrame):
         models = {f"Model {number}": name for number, name in enumerate(self.index, start=1)}
         notes = self.attrs.get("notes", [])
         return Report("Analysis of deviance", (), models, table.set_axis(list(models)), notes)
-
-    def __repr__(self) -> str:
-        return repr(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report()._repr_html_()

@@ -1,7 +1,5 @@
 """The bootstrap: new data simulated from a fit, or drawn from its own cases."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -46,7 +44,7 @@ def bootstrap(
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool = True,
-) -> Bootstrap:
+) -> "Bootstrap":
     """Simulate from a fit or resample its cases, refit, and recompute a statistic, many times.
 
     Args:
@@ -60,12 +58,9 @@ def bootstrap(
             variances. It is the default for a robust fit, for ``StageCounts`` and with ``cluster``.
         cluster: A column whose levels are drawn whole; by default, that of a robust fit.
         replicates: How many data sets to make.
-        newdata: For an aster fit, other individuals to simulate, to see what another design would
-            give.
-        rng: A seed. Each replicate has a stream of its own, so the workers do not affect the
-            result.
-        n_jobs: Workers, for joblib. Inside ``joblib.parallel_config(backend="dask")`` they are a
-            cluster's.
+        newdata: For an aster fit, other individuals to simulate, to try out another design.
+        rng: A seed. Each replicate has its own stream, so the workers do not affect the result.
+        n_jobs: Workers, for joblib; a cluster's, inside ``joblib.parallel_config(backend="dask")``.
         progress: Whether a run of more than a few seconds shows a bar.
 
     >>> eggs = pd.DataFrame({"eggs": [3, 5, 9, 7]})
@@ -80,9 +75,7 @@ def bootstrap(
     if not (isinstance(replicates, int | np.integer) and replicates > 1):
         raise DataError(f"replicates must be a whole number above 1, got {replicates!r}.")
     if not (statistic is None or (callable(statistic) and against is None)):
-        raise DataError(
-            "Give a function of a fit as the statistic, or else against=; name the rest."
-        )
+        raise DataError("Give a function of a fit as the statistic, or against=; name the rest.")
     if not isinstance(against, Fit | None):
         raise DataError("against= must be a bigger fitted model.")
     if resample is None:
@@ -143,9 +136,7 @@ def _resampled(fit: Any, cluster: str | None, rng: np.random.Generator) -> list[
     return [fit.resample(rng, cluster)]
 
 
-def _replicate(
-    draw: Any, statistic: Any, labels: pd.Index, seed: list[int], number: int
-) -> _Replicate:
+def _replicate(draw: Any, statistic: Any, labels: pd.Index, seed: list, number: int) -> _Replicate:
     """Draw new data once, refit, and compute the statistic."""
     unknown = np.full(len(labels), np.nan)
     try:
@@ -296,9 +287,7 @@ class Bootstrap(Printable):
 
     def _t_ends(self, levels: list[float]) -> pd.DataFrame:
         if self.other_design:
-            raise DataError(
-                "A bootstrap-t interval needs replicates of the design that was fitted."
-            )
+            raise DataError("A bootstrap-t interval needs replicates of the design as fitted.")
         if not isinstance(self.observed, Estimate):
             raise DataError("A bootstrap-t interval needs a statistic that returns an Estimate.")
         pivots = (self._usable - self._observed_values) / self.replicate_se

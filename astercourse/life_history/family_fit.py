@@ -200,9 +200,8 @@ class FamilyFit(AsterFit):
         title, facts, notes = super().summary_parts()
         estimates = self.family_params
         for name, value, se in zip(self._titles, estimates.value, estimates.se, strict=True):
-            facts[name] = (
-                "infinite, so Poisson" if value == np.inf else f"{value:.4g} (se {se:.4g})"
-            )
+            described = f"{value:.4g} (se {se:.4g})"
+            facts[name] = "infinite, so Poisson" if value == np.inf else described
         return title, facts, notes
 
     @property
@@ -212,10 +211,8 @@ class FamilyFit(AsterFit):
 
     def _check_profile(self, name: str) -> None:
         if name in self.model.names.difference(self._labels):
-            raise DataError(
-                f"This fit has profiles only for its family_params, {listing(self._labels)}. For "
-                "a coefficient, use conf_int or bootstrap."
-            )
+            fault = f"This fit has profiles only for its family_params, {listing(self._labels)}."
+            raise DataError(f"{fault} For a coefficient, use conf_int or bootstrap.")
         super()._check_profile(name)
 
     def _statistic(self, name: str, log: float) -> float:

@@ -1,6 +1,5 @@
 """A fitted aster model, and all that can be asked of it."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,11 +10,11 @@ import pandas as pd
 from astercourse.errors import DataError, check_choice
 from astercourse.inference import Estimate, Fit, FittedParameters, Sandwich, Seed
 from astercourse.life_history import health, nesting, prediction, residuals, robust
-from astercourse.life_history.arguments import check_theta
 from astercourse.life_history.data import AsterData, Column, Layout
 from astercourse.life_history.dispersion import Dispersion
 from astercourse.life_history.engine import CHAIN, Predictor, Solution, Sweep, solve
-from astercourse.life_history.model import AsterModel
+from astercourse.life_history.model import AsterModel, check_theta
+from astercourse.life_history.prediction import Nodes
 from astercourse.life_history.profiles import Profile
 
 
@@ -127,12 +126,7 @@ class AsterFit(Fit):
         return self._estimate(value[layout.order], layout.index, tangent[:, *layout.order].T)
 
     def total(
-        self,
-        nodes: str | Sequence[str] | Mapping[str, float],
-        newdata: Any = None,
-        by: str | Sequence[str] | None = None,
-        *,
-        average: bool = False,
+        self, nodes: Nodes, newdata: Any = None, by: Any = None, *, average: bool = False
     ) -> Estimate:
         """The expected sum over some nodes, such as fitness, scaled up past any ``Subsample``.
 
@@ -140,8 +134,7 @@ class AsterFit(Fit):
             nodes: A node, a list of them, a mapping from nodes to weights, or a numeric fact such
                 as ``"fit"`` whose values are the weights.
             newdata: As for ``predict``.
-            by: Covariates or facts to sum within, such as ``"site"`` or ``"age"``. By default each
-                individual has its own total.
+            by: Covariates or facts to sum within, such as ``"site"``; by default, the individual.
             average: Divide each sum by the number of individuals in its group.
         """
         layout, predictor = self.individuals(newdata)
@@ -179,10 +172,8 @@ class AsterFit(Fit):
             undetermined = xi.index[xi.isna() & predictor.reachable[layout.order]]
             if len(undetermined):
                 individual, node = undetermined[0]
-                raise DataError(
-                    f"The fit does not determine node {node!r} of individual "
-                    f"{individual}, so it cannot be simulated. Use a smaller model."
-                )
+                fault = f"The fit does not determine node {node!r} of individual {individual}"
+                raise DataError(f"{fault}, so it cannot be simulated. Use a smaller model.")
         check_theta(sweep, layout)
         y = sweep.simulate(predictor.fixed, layout.root, np.random.default_rng(rng))
         return AsterData(layout, y)

@@ -116,9 +116,8 @@ def _who(model: AsterModel, chosen: np.ndarray, among: np.ndarray) -> str:
     n_levels = model.design.n_levels
     few = [k for k in used if covariates[k].nunique() <= max(MOST_VALUES, n_levels.get(k, 0))]
     discrete = [k for k in used if k in few or covariates[k].dtype == "category"]
-    rule = _by_levels(covariates[discrete], chosen[among]) or _by_threshold(
-        covariates, chosen[among]
-    )
+    picked = chosen[among]
+    rule = _by_levels(covariates[discrete], picked) or _by_threshold(covariates, picked)
     return f"{everyone} with {rule}" if rule else f"individual(s) {listing(data.ids[chosen])}"
 
 

@@ -1,7 +1,7 @@
 """Expected fitness as a function of traits."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ from astercourse.errors import DataError, listing
 from astercourse.inference import Estimate
 from astercourse.life_history.data import Layout
 from astercourse.life_history.fit import AsterFit
-from astercourse.life_history.prediction import is_numeric_fact, node_weights, who_has
+from astercourse.life_history.prediction import Nodes, is_numeric_fact, node_weights, who_has
 
 MOST_POINTS = 1_000_000  # each is an individual, with its own rows of the model matrix
 
@@ -61,7 +61,7 @@ def _table(values: pd.Series) -> Any:
 
 def landscape(
     fit: AsterFit,
-    nodes: str | Sequence[str] | Mapping[str, float],
+    nodes: Nodes,
     grid: Mapping[str, ArrayLike],
     *,
     at: Mapping[str, Any] | None = None,
@@ -77,11 +77,9 @@ def landscape(
         grid: For each trait, its values, or the number of points to spread over its observed range.
         at: A value for every other covariate that the model needs.
         discount: The growth rate :math:`\lambda` (not its log), to weight early offspring above
-            late ones. An ``Estimate`` from the same fit adds its own uncertainty. By default, no
-            discounting.
+            late ones; by default, 1. An ``Estimate`` from the same fit adds its own uncertainty.
         age: The fact that gives each node's age :math:`a_j`.
-        relative: Divide by the mean of the same quantity over the fitted individuals who have these
-            nodes.
+        relative: Divide by its mean over the fitted individuals who have these nodes.
     """
     layout = fit.data.layout
     at = dict(at or {})

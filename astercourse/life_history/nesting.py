@@ -26,9 +26,7 @@ def score_statistic(
     matrix = _columns_in_limit(small, solution, big)
     df = len(matrix) - len(solution.rank.keep)
     if not df:
-        raise DataError(
-            f"{big.formula!r} adds nothing to {small.formula!r} that these data can test."
-        )
+        raise DataError(f"{big.formula!r} adds nothing to {small.formula!r} that can be tested.")
     if clusters is not None:
         own = solution.likelihood.predictor
         both = replace(own, matrix=np.concatenate([own.matrix, matrix]))  # the fitted ones first
@@ -106,9 +104,8 @@ def _aligned(small: AsterModel, big: AsterModel) -> tuple[np.ndarray, np.ndarray
         raise DataError(f"{pair} are on different graphs, so their likelihoods do not compare.")
     unshared = ours.ids.symmetric_difference(theirs.ids)
     if len(unshared):
-        raise DataError(
-            f"{pair} are not on the same data: only one has individual(s) {listing(unshared)}."
-        )
+        who = listing(unshared)
+        raise DataError(f"{pair} are not on the same data: only one has individual(s) {who}.")
     rows = [theirs.graph.row_of(name) for name in ours.graph.names]
     our_order = np.ix_(rows, theirs.ids.get_indexer(ours.ids))
     differ = small.data.responses() != big.data.responses()[our_order]

@@ -14,7 +14,6 @@ import pandas as pd
 
 from astercourse.errors import DataError, check_choice, listing
 from astercourse.inference import Estimate
-from astercourse.life_history.arguments import as_vector, check_theta
 from astercourse.life_history.data import AsterData, Layout
 from astercourse.life_history.engine import (
     CHAIN,
@@ -28,7 +27,7 @@ from astercourse.life_history.engine import (
 from astercourse.life_history.family_fit import JointParameters
 from astercourse.life_history.fit import AsterFit
 from astercourse.life_history.graph import ROOT, Graph, Node
-from astercourse.life_history.model import AsterModel
+from astercourse.life_history.model import AsterModel, as_vector, check_theta
 
 PARAMETERS = ("beta", *CHAIN, "tau")
 MEANS = {"xi", "mu"}  # the maps between these are the same for every family

@@ -1,6 +1,6 @@
 """Phi, theta, xi and mu with their Jacobians, and sums of means."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,8 @@ import scipy
 from astercourse.errors import DataError, fold, listing, suggest
 from astercourse.life_history.data import Column, Layout
 from astercourse.life_history.engine import Predictor, blocks
+
+Nodes = str | Sequence[str] | Mapping[str, float]  # as ``AsterFit.total`` takes them
 
 
 @np.errstate(all="ignore")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,20 @@ from astercourse.life_history import health, prediction
 from astercourse.life_history.data import AsterData, Layout
 from astercourse.life_history.engine import CHAIN, Predictor
 from astercourse.life_history.fit import AsterFit
-from astercourse.life_history.random_effects import RandomTerms, estimate_variances
+from astercourse.life_history.random_effects import EffectMatrix, RandomTerms, estimate_variances
 
 FAR = 5  # standard deviations; under one group in a million is further out
 MOST_FROM_FAR = 0.01  # of an average over groups, or it says more of the normal's tail than of them
+
+
+class _Groups(NamedTuple):
+    """The groups that a prediction is for, as ``effects=`` chose them."""
+
+    z: EffectMatrix
+    b: np.ndarray  # each effect, which is 0 if it is typical or averaged
+    is_predicted: np.ndarray  # which effects are those of fitted groups
+    positions: np.ndarray  # where those come among the fit's ``effects``
+    sigma: np.ndarray  # for each name, the standard deviation to average over, or 0
 
 
 class RandomEffectsFit(AsterFit):
@@ -87,7 +97,9 @@ class RandomEffectsFit(AsterFit):
         layout, predictor = self.individuals(newdata)
         rows = np.ravel_multi_index(layout.order, layout.present.shape)
         picks = sparse.eye_array(layout.present.size, format="csr")[rows]
-        return self._sums((layout.index, picks), layout, predictor, parameter, effects, False)
+        groups = self._groups(layout, effects)
+        mean, tangent = self._mean_over(groups, predictor, parameter)
+        return self._sums(layout.index, picks, groups, mean, tangent)
 
     def total(
         self,
@@ -101,8 +113,10 @@ class RandomEffectsFit(AsterFit):
         """As for any aster fit, with ``effects`` as in ``predict``."""
         layout, predictor = self.individuals(newdata)
         weights = prediction.node_weights(self.data.layout, nodes)
-        rows = prediction.sums_by(layout, weights, by, average)
-        return self._sums(rows, layout, predictor, "mu", effects, prediction.subsamples(layout))
+        labels, sums = prediction.sums_by(layout, weights, by, average)
+        groups = self._groups(layout, effects)
+        mean, tangent = self._mean_over(groups, predictor, "mu", prediction.subsamples(layout))
+        return self._sums(labels, sums, groups, mean, tangent)
 
     def simulate(self, newdata: Any = None, *, rng: Seed = None) -> AsterData:
         """New effects for every group, and then responses. ``newdata`` may have new groups."""
@@ -144,55 +158,73 @@ class RandomEffectsFit(AsterFit):
         notes.append("The likelihood is Laplace's approximation. Test a variance with anova.")
         return "Aster model with random effects", facts, notes
 
-    @np.errstate(invalid="ignore", over="ignore")
-    def _sums(
-        self, rows: Any, layout: Layout, at: Predictor, parameter: str, effects: Any, sampled: Any
-    ) -> Estimate:
-        """Weighted sums of a parameter over the responses, in the groups that ``effects`` says."""
-        labels, sums = rows
+    def _groups(self, layout: Layout, effects: Any) -> _Groups:
+        """Read ``effects=``, for these individuals."""
         names = list(self.random.terms)
         choices = dict(effects) if isinstance(effects, Mapping) else dict.fromkeys(names, effects)
         z = self.random.build(layout, [name for name in choices if choices[name] == "predicted"])
         b = np.zeros(len(z.labels))
-        named = np.zeros(len(b), bool)
+        is_predicted = np.zeros(len(b), bool)
         for name, choice in choices.items():
             check_choice("effects", name, names)
             own = z.variance_of_effect == names.index(name)
             if isinstance(choice, int | float | np.number) and np.isfinite(choice):
-                b[own] = choice / len(self.random.terms[name])
+                b[own] = choice / len(self.random.terms[name])  # the terms share it equally
             else:
                 check_choice("effects", choice, ("typical", "predicted", "averaged"))
-                named[own] = choice == "predicted"
-        positions = self.random.matrix.labels.get_indexer(z.labels[named])
-        if (positions < 0).any():
-            unseen = listing(level for _, level in z.labels[named][positions < 0])
-            raise DataError(f"{unseen} was not fitted. For a new group, use effects='averaged'.")
-        b[named] = self._laplace.effects[positions]
-        predictor = replace(at, origin=at.origin + z.times(b))
+                is_predicted[own] = choice == "predicted"
 
+        wanted = z.labels[is_predicted]
+        positions = self.random.matrix.labels.get_indexer(wanted)
+        if (positions < 0).any():
+            unseen = listing(level for _, level in wanted[positions < 0])
+            raise DataError(f"{unseen} was not fitted. For a new group, use effects='averaged'.")
+        b[is_predicted] = self._laplace.effects[positions]
+        is_averaged = [choices.get(name) == "averaged" for name in names]
+        return _Groups(z, b, is_predicted, positions, self._sigma * is_averaged)
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def _mean_over(
+        self, groups: _Groups, predictor: Predictor, parameter: str, sampled: Any = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A parameter's mean over the groups, and its slopes by alpha, sigma and each slot."""
+        z = groups.z
+        shifted = replace(predictor, origin=predictor.origin + z.times(groups.b))
         # Sigma and each slot's effect enter phi linearly, so they are just more coefficients.
-        sigma = self._sigma * [choices.get(name) == "averaged" for name in names]
-        beta = np.concatenate([self.solution.beta, sigma, np.zeros(len(z.values))])
-        mean = tangent = size = far = defined = np.zeros(layout.present.shape)
-        for weight, distance, slopes in z.quadrature(sigma):
-            wider = replace(predictor, matrix=np.concatenate([predictor.matrix, slopes, z.values]))
+        beta = np.concatenate([self.solution.beta, groups.sigma, np.zeros(len(z.values))])
+        mean = np.zeros(predictor.origin.shape)
+        tangent = np.zeros((len(beta), *mean.shape))
+        size = np.zeros(mean.shape)  # the mean of the absolute value
+        from_far = np.zeros(mean.shape)  # the part of that which extreme groups give
+        defined = np.zeros(mean.shape, bool)  # so an overflow differs from "not estimable"
+        for weight, distance, by_sigma in z.quadrature(groups.sigma):
+            wider = replace(shifted, matrix=np.concatenate([shifted.matrix, by_sigma, z.values]))
             value, derivative = prediction.value_and_tangent(wider, beta, parameter, sampled)
-            mean = mean + weight * value
-            tangent = tangent + weight * derivative
-            size = size + weight * abs(value)
-            far = far + weight * abs(value) * (distance > FAR)
-            defined = defined + np.isfinite(value)  # so an overflow differs from "not estimable"
-        if defined[~(far / MOST_FROM_FAR - size <= 0)].any():
+            mean += weight * value
+            tangent += weight * derivative
+            size += weight * abs(value)
+            from_far += weight * abs(value) * (distance > FAR)
+            defined |= np.isfinite(value)
+
+        is_sound = np.isfinite(size) & (from_far <= MOST_FROM_FAR * size)
+        if (defined & ~is_sound).any():
             raise DataError(
                 f"The mean over groups is ruled by those beyond {FAR} standard deviations, and may "
                 "be infinite. Average the fitted groups instead, with effects='predicted'."
             )
+        return mean, tangent
+
+    def _sums(
+        self, labels: pd.Index, sums: Any, groups: _Groups, mean: np.ndarray, tangent: np.ndarray
+    ) -> Estimate:
+        """The sparse matrix ``sums`` times the means, with the errors of any predicted effects."""
         by_parameter, by_slot = np.split(tangent, [len(self.joint)])
         jacobian = sums @ by_parameter.reshape(len(self.joint), -1).T
-        if named.any():
-            by_effect = np.zeros((len(labels), len(self._laplace.effects)))
-            by_effect[:, positions] = (sums @ z.spread(by_slot))[:, named].toarray()
-            jacobian = np.hstack([jacobian, by_effect])
+        if groups.is_predicted.any():
+            by_effect = sums @ groups.z.spread(by_slot)
+            by_fitted_effect = np.zeros((len(labels), len(self._laplace.effects)))
+            by_fitted_effect[:, groups.positions] = by_effect[:, groups.is_predicted].toarray()
+            jacobian = np.hstack([jacobian, by_fitted_effect])
         return self._as_estimate(sums @ mean.ravel(), labels, jacobian)
 
     @cached_property

@@ -1,6 +1,6 @@
 """Selection gradients: the average slope and curvature of a fitness landscape."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement
 
@@ -8,21 +8,18 @@ import numpy as np
 import pandas as pd
 
 from astercourse.errors import DataError, listing
+from astercourse.frames import listed
 from astercourse.inference import Estimate
 from astercourse.life_history.data import AsterData, Layout
 from astercourse.life_history.fit import AsterFit
-from astercourse.life_history.prediction import node_weights, who_has
+from astercourse.life_history.prediction import Nodes, node_weights, who_has
 
 STEP = 2e-4  # standard deviations; rounding in a second difference grows as 1 / STEP²
 AGREEMENT = 1e-3  # between two steps; a smooth landscape does far better, and a corner far worse
 
 
 def selection_gradients(
-    fit: AsterFit,
-    nodes: str | Sequence[str] | Mapping[str, float],
-    traits: str | Sequence[str],
-    *,
-    standardize: bool = True,
+    fit: AsterFit, nodes: Nodes, traits: str | Sequence[str], *, standardize: bool = True
 ) -> Estimate:
     r"""The average first and second derivatives of relative fitness by some traits.
 
@@ -41,7 +38,7 @@ def selection_gradients(
     """
     layout = fit.data.layout
     layout = layout.take(who_has(layout, node_weights(layout, nodes)))
-    names = list(dict.fromkeys([traits] if isinstance(traits, str) else traits))
+    names = list(dict.fromkeys(listed(traits)))
     if not names:
         raise DataError("Name at least one trait.")
     sd = np.array([_standard_deviation(fit, layout, name) for name in names])
@@ -77,9 +74,7 @@ def _standard_deviation(fit: AsterFit, layout: Layout, name: str) -> float:
     column = layout.column(name)
     design = fit.model.design
     if name not in layout.covariates() or name not in design.reads or name in design.n_levels:
-        raise DataError(
-            f"{name!r} must be a number for each individual, and in the formula as one."
-        )
+        raise DataError(f"{name!r} must be a number for each individual, and one in the formula.")
     values = column.values.ravel()
     if column.levels is not None or not np.ptp(values) > 0:
         raise DataError(f"{name!r} must be a number that varies, known for all who have the nodes.")

@@ -4,7 +4,7 @@ The longest path is the *trunk*, and runs from left to right in row 0. Every sid
 below the trunk node that it leaves. Neighbours are one unit apart, and rows count downwards.
 """
 
-from astercourse.life_history import ROOT, Graph
+from astercourse.life_history.graph import ROOT, Graph
 
 Places = dict[int, tuple[float, float]]
 

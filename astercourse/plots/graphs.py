@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.text import Text
 
-from astercourse.life_history import ROOT, Graph
+from astercourse.life_history.graph import ROOT, Graph
 from astercourse.plots.graph_layout import Places, lay_out
 from astercourse.plots.style import COLORS, Panel, axes, plain
 

@@ -5,7 +5,7 @@ from typing import Any
 import sympy
 
 from astercourse.errors import DataError, listing
-from astercourse.life_history import ROOT, Family, Graph
+from astercourse.life_history.graph import ROOT, Family, Graph
 from astercourse.symbolic.calculus import as_column
 
 

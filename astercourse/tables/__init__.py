@@ -5,5 +5,5 @@ cells. ``layout`` finds the table among them, and ``columns`` gives it types. ``
 apart, since R's data frames already have their names and types.
 """
 
-from astercourse.tables.columns import plain_column
-from astercourse.tables.read import read_table
+from .columns import plain_column
+from .read import read_table

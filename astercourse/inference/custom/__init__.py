@@ -10,7 +10,6 @@ Read in this order:
 5. ``squares``: least squares, as the special case of normal errors.
 """
 
-from astercourse.inference.custom.likelihood import LikelihoodFit, maximum_likelihood
-from astercourse.inference.custom.model import read_cases
-from astercourse.inference.custom.parameters import Fixed, Starts
-from astercourse.inference.custom.squares import LeastSquaresFit, least_squares
+from .likelihood import LikelihoodFit, maximum_likelihood
+from .parameters import Fixed, Starts
+from .squares import LeastSquaresFit, least_squares

@@ -1,7 +1,5 @@
 """Maximum likelihood for a model written as a Python function."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -65,7 +63,7 @@ def maximum_likelihood(
     name: str | None = None,
     cov_type: str = "nonrobust",
     cluster: str | None = None,
-) -> LikelihoodFit:
+) -> "LikelihoodFit":
     r"""Maximise :math:`\ell(\theta) = \sum_i \ell_i(\theta)` over independent cases.
 
     The covariance is the inverse of the observed information, :math:`-\nabla^2 \ell(\hat\theta)`.
@@ -79,15 +77,13 @@ def maximum_likelihood(
         start: A dict of starting values, which names the parameters. Or several, as a list of dicts
             or a DataFrame: the best result is kept, and ``optima`` lists them all.
         response: The column that the distribution describes.
-        positive, bounds: Parameters that must be above 0, and other limits, as in ``{"p": (0,
-            1)}``.
+        positive, bounds: Parameters that must be above 0, and other limits, like ``{"p": (0, 1)}``.
         fixed: Parameters to hold at known values, as in ``{"k": 2}``. They need no start.
         weights: How many identical cases each row stands for: a column's name, or the numbers.
         score: A function like ``model`` that returns a dict: for each parameter, the derivative of
             each case's log likelihood. It is checked numerically. By default, differences are used.
-        distribution: A function like ``model`` that returns the distribution of ``response``.
-            Residuals and simulation need it when ``model`` returns log likelihoods, which is the
-            faster form to fit.
+        distribution: A function like ``model`` that returns the distribution of ``response``, for
+            residuals and simulation when ``model`` returns log likelihoods, which fit faster.
         name: What tables of several models call this one.
         cov_type, cluster: ``"robust"`` for the sandwich covariance that ``Fit`` describes, and the
             column that groups cases which are not independent.
@@ -121,9 +117,8 @@ def maximum_likelihood(
         )
     if joined.distribution and response is None:
         raise DataError("Pass response=, the name of the column that the distribution describes.")
-    return LikelihoodFit(
-        solve(joined, starts), cov_type=cov_type, cluster=cluster
-    ).warn_of_problems()
+    fit = LikelihoodFit(solve(joined, starts), cov_type=cov_type, cluster=cluster)
+    return fit.warn_of_problems()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -183,10 +178,8 @@ class LikelihoodFit(Fit):
         else:
             ends = {name: "+inf" if end == np.inf else f"{end:g}" for name, end in limits.items()}
             ways = " and ".join(f"{name!r} goes to {end}" for name, end in ends.items())
-            problems.append(
-                f"The likelihood has no maximum: it keeps rising as {ways}. Use "
-                "profile_interval for a one-sided limit, or fit a simpler model."
-            )
+            advice = "Use profile_interval for a one-sided limit, or fit a simpler model."
+            problems.append(f"The likelihood has no maximum: it keeps rising as {ways}. {advice}")
         undetermined = np.array(self._model.parameters.names)[best.undetermined]
         names = [name for name in undetermined if name not in limits]
         if names:
@@ -225,11 +218,8 @@ class LikelihoodFit(Fit):
         peaks = [profile.natural(minimum.point[profile.k]) for minimum in allowed]
         outside = sorted({f"{peak:.3g}" for peak in peaks if not lower <= peak <= upper})
         if outside:
-            warn(
-                f"The data also allow {name} near {listing(outside)}, outside this interval, where "
-                "the likelihood has another peak. See .optima.",
-                FitWarning,
-            )
+            fact = f"The data also allow {name} near {listing(outside)}, outside this interval"
+            warn(f"{fact}, where the likelihood has another peak. See .optima.", FitWarning)
         return lower, upper
 
     @property
@@ -289,11 +279,9 @@ class LikelihoodFit(Fit):
         return self._model.name
 
     def summary_parts(self) -> tuple[str, dict[str, object], list[str]]:
-        facts = {
-            "Cases": len(self.cases),
-            "Log likelihood": f"{self.llf:.2f}",
-            "AIC": f"{self.aic:.2f}",
-        }
+        facts: dict[str, object] = {"Cases": len(self.cases)}
+        facts["Log likelihood"] = f"{self.llf:.2f}"
+        facts["AIC"] = f"{self.aic:.2f}"
         starts = len(self.solution.minima)
         note = f"The best of {starts} starts; .optima lists the places where they ended."
         return f"Maximum likelihood fit: {self.model_name}", facts, [note] if starts > 1 else []

@@ -1,7 +1,5 @@
 """A user's function, joined by its argument names to columns of data and to parameters."""
 
-from __future__ import annotations
-
 import contextlib
 import inspect
 import itertools
@@ -38,7 +36,7 @@ class Call:
     parameters: dict[str, int]  # each one's position in theta
 
     @classmethod
-    def of(cls, function: Callable[..., Any], data: Table, parameters: Parameters) -> Call:
+    def of(cls, function: Callable[..., Any], data: Table, parameters: Parameters) -> Self:
         """Match a function's arguments to the data's columns and to the parameters' names."""
         arguments = inspect.signature(function).parameters.values()
         named = {a.name: a for a in arguments if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)}
@@ -52,10 +50,8 @@ class Call:
                     f" Pass fixed={{{name!r}: ...}} to use a value, or remove it to use the column."
                 )
             if not (name in names or name in columns or has_default):
-                raise DataError(
-                    f"The function's argument {name!r} is neither a column of the data nor a "
-                    f"parameter in start. {suggest(name, [*data, *names])}"
-                )
+                fault = f"{name!r} is neither a column of the data nor a parameter in start."
+                raise DataError(f"The function's argument {fault} {suggest(name, [*data, *names])}")
         taken = names if any(a.kind is a.VAR_KEYWORD for a in arguments) else named
         positions = {name: k for k, name in enumerate(parameters.names) if name in taken}
         fixed = {name: value for name, value in parameters.fixed.items() if name in taken}
@@ -105,10 +101,8 @@ class Model:
         calls = [Call.of(f, data, parameters) if f else None for f in functions]
         main, derivative, distribution = calls
         assert main is not None
-        unused = {*parameters.names, *parameters.fixed} - {
-            *main.parameters,
-            *main.function.keywords,
-        }
+        taken = {*main.parameters, *main.function.keywords}
+        unused = {*parameters.names, *parameters.fixed} - taken
         if unused:
             raise DataError(f"The function does not take {listing(sorted(unused, key=str))}.")
         if not isinstance(weights, str | None):
@@ -116,7 +110,7 @@ class Model:
             weights = UNNAMED_WEIGHTS
         needed = [column for call in filter(None, calls) for column in call.columns]
         needed += filter(None, [response, weights, cluster])
-        columns, cases = read_cases(data, dict.fromkeys(needed))
+        columns, cases = read_columns(data, dict.fromkeys(needed))
         held = [f"{name}={value:g}" for name, value in parameters.fixed.items()]
         name = ", ".join([*([name] if name else parameters.names), *held])
         joined = (parameters, response, columns, cases, name, weights)
@@ -155,14 +149,14 @@ class Model:
             raise DataError("Other cases need weights: fit with weights= the name of a column.")
         if self.prepare:
             data = self.prepare(data, names)
-        columns, cases = read_cases(data, names or list(data)[:1])
+        columns, cases = read_columns(data, names or list(data)[:1])
         return replace(self, columns=_as_floats(columns, self.indices), cases=cases)
 
     def with_data(self, data: Any) -> Self:
         """The same model for another table, or for new values of the response alone."""
         if isinstance(data, pd.DataFrame | Mapping) or self.response is None:
             return self.on(data, list(self.columns))
-        new, cases = read_cases({self.response: data}, [self.response])
+        new, cases = read_columns({self.response: data}, [self.response])
         same_cases = cases.equals(self.cases) or not isinstance(data, pd.Series)
         if np.shape(data) != self.y.shape or not same_cases:
             raise DataError(
@@ -176,7 +170,7 @@ class Model:
         columns = {name: column[rows] for name, column in self.columns.items()}
         return replace(self, columns=columns, cases=self.cases[rows])
 
-    def same_data(self, other: Model) -> bool:
+    def same_data(self, other: Self) -> bool:
         """Whether the responses agree or, if a model names none, the columns that both use."""
         if self.response and other.response:
             pairs = [(self.y, other.y)]
@@ -283,10 +277,8 @@ class Model:
         if derivative and self.derivative and len(u):
             wrong = self._wrong_derivatives(u, np.abs(terms).max())
             if wrong:
-                raise DataError(
-                    f"The derivative for {listing(wrong)} disagrees with finite "
-                    f"differences near {at}. Correct it, or leave it out."
-                )
+                fault = f"The derivative for {listing(wrong)} disagrees with finite differences"
+                raise DataError(f"{fault} near {at}. Correct it, or leave it out.")
 
     def _wrong_derivatives(self, u: np.ndarray, largest_term: float) -> list[str]:
         """The parameters whose derivatives disagree with finite differences near ``u``."""
@@ -301,14 +293,6 @@ class Model:
             numeric = central_differences(self.terms, u, np.diag(scale), step)
             right |= np.abs(exact - numeric).max(axis=0) <= allowed
         return np.array(self.parameters.names)[~right].tolist()
-
-
-def read_cases(data: Table, names: Iterable[str]) -> tuple[dict[str, np.ndarray], pd.Index]:
-    """``read_columns``, for which a masked value is a missing one."""
-    if isinstance(data, Mapping):
-        masked = {name: column for name, column in data.items() if np.ma.is_masked(column)}
-        data = {**data, **{name: np.where(c.mask, None, c) for name, c in masked.items()}}
-    return read_columns(data, names)
 
 
 def _as_floats(columns: dict[str, np.ndarray], keep: Iterable[str]) -> dict[str, np.ndarray]:

@@ -5,8 +5,6 @@ in its *scale*, over which the cost's curvature is about 1. So the parameters' u
 and nor do their correlations, once the directions are turned to lie along the valley.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -48,7 +46,7 @@ class Objective:
     residuals: Function | None = None
     variance: Callable[[np.ndarray], float] = np.var
 
-    def holding(self, k: int, value: float) -> Objective:
+    def holding(self, k: int, value: float) -> "Objective":
         """The objective of the other coordinates, when coordinate ``k`` is fixed."""
         free = np.arange(len(self.logged)) != k
 

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from astercourse.errors import DataError, listing, suggest
+from astercourse.frames import listed
 
 Starts: TypeAlias = Mapping[str, float] | Sequence[Mapping[str, float]] | pd.Series | pd.DataFrame
 Bounds: TypeAlias = Mapping[str, tuple[float | None, float | None]]
@@ -91,10 +92,8 @@ def read_starts(
         if name in fixed and not lower <= fixed[name] <= upper:
             raise DataError(f"{name!r} must be fixed between {lower:g} and {upper:g}.")
         if name not in fixed and not all(lower < value < upper for value in table[name]):
-            raise DataError(
-                f"Every start needs a value of {name!r} strictly between {lower:g} and {upper:g}; "
-                f"got {listing(table[name])}."
-            )
+            needed = f"a value of {name!r} strictly between {lower:g} and {upper:g}"
+            raise DataError(f"Every start needs {needed}; got {listing(table[name])}.")
     free = [name not in fixed for name in table]
     names = tuple(table.columns[free])
     lowers, uppers = np.reshape([limits[name] for name in names], (-1, 2)).T
@@ -102,18 +101,14 @@ def read_starts(
     return parameters, parameters.working(table.to_numpy()[:, free])
 
 
-def _read_limits(
-    names: list[str], positive: Sequence[str] | str, bounds: Any
-) -> dict[str, np.ndarray]:
+def _read_limits(names: list[str], positive: Any, bounds: Any) -> dict[str, np.ndarray]:
     """Each parameter's lower and upper limit."""
     bounds = {} if bounds is None else bounds
     if not (isinstance(bounds, Mapping) and all(np.shape(v) == (2,) for v in bounds.values())):
-        raise DataError(
-            f"bounds must name each parameter's two limits, as in {{{names[0]!r}: (0, 10)}}; "
-            "None is no limit."
-        )
+        example = f"{{{names[0]!r}: (0, 10)}}; None is no limit"
+        raise DataError(f"bounds must name each parameter's two limits, as in {example}.")
     limits = dict.fromkeys(names, np.array([-np.inf, np.inf]))
-    above_zero = dict.fromkeys([positive] if isinstance(positive, str) else positive, (0, np.inf))
+    above_zero = dict.fromkeys(listed(positive), (0, np.inf))
     for name, (lower, upper) in [*above_zero.items(), *bounds.items()]:
         if name not in limits:
             raise DataError(f"{name!r} has a limit but no start. {suggest(name, names)}")

@@ -1,6 +1,7 @@
 """Profile likelihood: hold one parameter fixed and maximise over the rest."""
 
 import numpy as np
+import scipy
 
 from astercourse.errors import DataError, FitWarning, listing, warn
 from astercourse.inference.custom.objective import approximate, scales
@@ -56,9 +57,8 @@ class Profile:
         if statistic < -STATISTIC_TOLERANCE:
             better = self.parameters.named(np.insert(minimum.point, self.k, u))
             start = {name: float(f"{value:.6g}") for name, value in better.items()}
-            raise DataError(
-                f"The profile found a higher likelihood than the fit's. Fit again with {start=}."
-            )
+            advice = f"Fit again with {start=}."
+            raise DataError(f"The profile found a higher likelihood than the fit's. {advice}")
         return max(statistic, 0.0)
 
     def _follow_valley(self, u: float) -> Minimum:
@@ -111,11 +111,9 @@ class Profile:
             is_level = changes.sum() < LEVEL * (cutoff - statistics[-1])
             if len(statistics) > LEAST_STEPS and is_level and changes[1] <= changes[0]:
                 break
-        warn(
-            f"The profile of {self.name!r} does not reach the cutoff: the data set no "
-            f"{'upper' if side > 0 else 'lower'} limit, so that end is the end of its range.",
-            FitWarning,
-        )
+        fault = f"The profile of {self.name!r} does not reach the cutoff"
+        limit = f"no {'upper' if side > 0 else 'lower'} limit"
+        warn(f"{fault}: the data set {limit}, so that end is the end of its range.", FitWarning)
         return self.natural(side * np.inf)
 
     def _way_out(self, side: int, cutoff: float) -> list[float]:
@@ -140,20 +138,16 @@ class Profile:
 
     def _crossing(self, inside: float, outside: float, cutoff: float) -> float:
         """The working value, between two others, at which the statistic equals the cutoff."""
-        from scipy import optimize
 
         def excess(u: float) -> float:
             # The statistic's square root is nearly linear, which suits the root finder.
             return np.sqrt(min(self.statistic(u), LARGEST_STATISTIC)) - np.sqrt(cutoff)
 
         size = min(abs(outside - inside), abs(outside) or np.inf)
-        return optimize.brentq(excess, inside, outside, xtol=END_TOLERANCE * size, disp=False)
+        return scipy.optimize.brentq(excess, inside, outside, xtol=END_TOLERANCE * size, disp=False)
 
     def _warn_of(self, failed: list[float]) -> None:
         if failed:
             values = listing((f"{self.natural(u):.4g}" for u in failed), most=4)
-            warn(
-                f"The profile jumps or did not converge at {self.name} = {values}, so it may be "
-                "too steep there and its interval too short.",
-                FitWarning,
-            )
+            fault = f"The profile jumps or did not converge at {self.name} = {values}"
+            warn(f"{fault}, so it may be too steep there and its interval too short.", FitWarning)

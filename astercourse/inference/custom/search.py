@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from astercourse.inference.custom.objective import Objective, Quadratic, approximate, scales
 
@@ -90,9 +91,8 @@ def minimise(
         cost = objective.cost(u)
         lower = min(_flat_trials(u, local, ordinary), key=objective.cost, default=None)
         if lower is None or objective.cost(lower) > cost - REAL_CHANGE:
-            return (
-                Minimum(u, cost, True, local) if local.gain < CONVERGED_GAIN else Minimum(u, cost)
-            )
+            converged = bool(local.gain < CONVERGED_GAIN)
+            return Minimum(u, cost, converged, local if converged else None)
         u = lower
         far = True
     return Minimum(u, objective.cost(u))
@@ -104,8 +104,6 @@ def descend(objective: Objective, u: np.ndarray, like: Quadratic | None = None) 
 
     They search over ``z``, at the point ``u + basis @ z``, where the cost is nearly a round bowl.
     """
-    from scipy import optimize
-
     if not (len(u) and np.isfinite(objective.cost(u))):
         return u
     if like:
@@ -121,14 +119,14 @@ def descend(objective: Objective, u: np.ndarray, like: Quadratic | None = None) 
     origin = np.zeros(len(u))
     if residuals:
         size = np.sqrt(objective.variance(residuals(u)))  # frees SciPy's tolerances from units
-        result = optimize.least_squares(
+        result = scipy.optimize.least_squares(
             lambda z: residuals(u + basis @ z) / size,
             origin,
             jac=lambda z: derivative(z) / size,
             ftol=SQUARES_TOLERANCE,
         )
     else:
-        result = optimize.minimize(
+        result = scipy.optimize.minimize(
             lambda z: objective.cost(u + basis @ z), origin, jac=derivative, tol=SLOPE_TOLERANCE
         )
     return min(u + basis @ result.x, u, key=objective.cost)

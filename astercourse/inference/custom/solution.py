@@ -1,7 +1,5 @@
 """A model's best minimum over several starts, and the covariance that its curvature gives."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -72,7 +70,7 @@ class Solution:
         along_ridge = np.linalg.norm(scaled @ shape.flat_axes, axis=1)
         return along_ridge > INVOLVED * np.linalg.norm(scaled, axis=1)
 
-    def again(self, model: Model) -> Solution:
+    def again(self, model: Model) -> "Solution":
         """Solve the model with other data, from this minimum or else from the original start."""
         objective = model.objective()
         minima = []

@@ -1,7 +1,5 @@
 """Nonlinear least squares, which is maximum likelihood with normal errors of one variance."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +7,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
 from scipy import special
 
@@ -42,7 +41,7 @@ def least_squares(
     name: str | None = None,
     cov_type: str = "nonrobust",
     cluster: str | None = None,
-) -> LeastSquaresFit:
+) -> "LeastSquaresFit":
     r"""Minimise :math:`\mathrm{SSE} = \sum_i w_i (y_i - f_i(\theta))^2`.
 
     With :math:`\hat\sigma^2 = \mathrm{SSE}/n`, the log likelihood is
@@ -50,13 +49,10 @@ def least_squares(
     :math:`\sigma` as a parameter.
 
     Args:
-        mean: The function :math:`f`. Its arguments are named after parameters and columns of
-            ``data``.
-        weights: The :math:`w_i`, as a column's name or numbers: case i has variance
-            :math:`\sigma^2/w_i`.
+        mean: The function :math:`f`, with arguments named after parameters and columns of ``data``.
+        weights: A column's name, or the :math:`w_i`. Case i has variance :math:`\sigma^2/w_i`.
         use_t: Use :math:`\mathrm{SSE}/(n - p)`, the ``gauss_newton`` covariance, and t and F in
-            intervals and tests, as R's ``nls`` does. Without it, a fit with :math:`n - p < 20`
-            warns.
+            intervals and tests, as R's ``nls`` does. Without it, :math:`n - p < 20` is warned of.
         jacobian: A function like ``mean`` that returns a dict: for each parameter, the derivative
             of each case's mean. It is checked numerically. By default, differences are used.
         data, response, start, positive, bounds, fixed, name, cov_type, cluster: As for
@@ -124,9 +120,8 @@ class _Squares(Model):
             )
         roots = np.sqrt(self.weights)[:, None]
         jacobian = (lambda u: roots * self.jacobian(u)) if self.derivative else None
-        return Objective(
-            self.cost, self.parameters.bounded, jacobian, self.residuals, self.variance
-        )
+        bounded = self.parameters.bounded
+        return Objective(self.cost, bounded, jacobian, self.residuals, self.variance)
 
     def by_case(self, u: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, ...]:
         residuals = self.residuals(u)
@@ -242,6 +237,5 @@ class LeastSquaresFit(LikelihoodFit):
         return self.sse / len(self.cases) + self._squares.rounding
 
     def _law(self, method: str) -> Any:
-        from scipy import stats
-
-        return stats.norm(self.fittedvalues.to_numpy(), self.sigma / np.sqrt(self._squares.weights))
+        sd = self.sigma / np.sqrt(self._squares.weights)
+        return scipy.stats.norm(self.fittedvalues.to_numpy(), sd)

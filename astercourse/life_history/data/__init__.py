@@ -5,7 +5,7 @@ of covariates. ``reading`` makes a layout from a wide or a long table, ``respons
 values against the graph, and ``newdata`` lays out individuals to predict for.
 """
 
-from astercourse.life_history.data.aster_data import AsterData
-from astercourse.life_history.data.columns import Column
-from astercourse.life_history.data.layout import Layout
-from astercourse.life_history.data.newdata import lay_out_like
+from .aster_data import AsterData
+from .columns import Column
+from .layout import Layout
+from .newdata import lay_out_like

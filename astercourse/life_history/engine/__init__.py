@@ -11,15 +11,9 @@ Arrays have a row for each node and a column for each individual. Read in this o
 ``linalg`` has the triangular factors that stand in for information matrices throughout.
 """
 
-from astercourse.life_history.engine.likelihood import Likelihood
-from astercourse.life_history.engine.linalg import ALIASED, blocks, solve_triangular
-from astercourse.life_history.engine.newton import Objective, Point, maximise
-from astercourse.life_history.engine.predictor import Predictor
-from astercourse.life_history.engine.solution import Solution, match_statistic, solve
-from astercourse.life_history.engine.sweeps import (
-    CHAIN,
-    Sweep,
-    expected_sizes,
-    sweep_from,
-    xi_to_mu,
-)
+from .likelihood import Likelihood
+from .linalg import ALIASED, blocks, solve_triangular
+from .newton import Objective, Point, maximise
+from .predictor import Predictor
+from .solution import Solution, match_statistic, solve
+from .sweeps import CHAIN, Sweep, expected_sizes, sweep_from, xi_to_mu

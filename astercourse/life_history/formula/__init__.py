@@ -4,7 +4,7 @@
 ``functions``. ``design`` codes the terms as columns, after the ``checks`` for common accidents.
 """
 
-from astercourse.life_history.formula.checks import check_known
-from astercourse.life_history.formula.design import Design
-from astercourse.life_history.formula.parsing import parse
-from astercourse.life_history.formula.variables import Term, Variable
+from .checks import check_known
+from .design import Design
+from .parsing import parse
+from .variables import Term, Variable

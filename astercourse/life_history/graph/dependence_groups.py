@@ -9,7 +9,7 @@ import scipy
 from scipy import special
 
 from astercourse.life_history.graph.families import Bernoulli
-from astercourse.life_history.graph.family import Family, Moments
+from astercourse.life_history.graph.family import Family, Faults, Moments
 
 SUM_TOLERANCE = 1e-8  # how far from 1 rounding may take a sum of probabilities
 SQUARE_TOLERANCE = 1e-5  # relative: a file may hold a square to only six digits
@@ -58,10 +58,8 @@ class Multinomial(Family):
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
         return sympy.log(sum(map(sympy.exp, theta)))
 
-    def joint_faults(
-        self, y: np.ndarray, n: np.ndarray, names: Sequence[str], predecessor: str
-    ) -> list[tuple[np.ndarray, str]]:
-        message = f"{' + '.join(names)} must equal {predecessor}, which is {{size}}"
+    def joint_faults(self, y: np.ndarray, n: np.ndarray, names: Sequence[str], pred: str) -> Faults:
+        message = f"{' + '.join(names)} must equal {pred}, which is {{size}}"
         return [(y.sum(axis=0) != n, message)]
 
 
@@ -110,9 +108,7 @@ class NormalLocationScale(Family):
         theta = self.theta_for(total[:, None] / (n or 1))
         return theta if np.isfinite(theta).all() else self.default_theta
 
-    def joint_faults(
-        self, y: np.ndarray, n: np.ndarray, names: Sequence[str], predecessor: str
-    ) -> list[tuple[np.ndarray, str]]:
+    def joint_faults(self, y: np.ndarray, n: np.ndarray, names: Sequence[str], pred: str) -> Faults:
         excess = n * y[1] - y[0] ** 2  # never negative, and 0 for a single draw
         rounding = SQUARE_TOLERANCE * y[0] ** 2
         return [

@@ -18,9 +18,7 @@ class Bernoulli(Family):
     0.5 0.25
     """
 
-    @property
-    def bounds(self) -> tuple[float, float]:
-        return 0, 1
+    bounds = (0, 1)
 
     def moments(self, theta: np.ndarray) -> Moments:
         odds = np.exp(-np.abs(theta))  # of the rarer outcome, so that nothing overflows
@@ -46,6 +44,25 @@ class Bernoulli(Family):
 
     def symbolic_cumulant(self, theta: list[Any], sympy: Any) -> Any:
         return sympy.log(1 + sympy.exp(theta[0]))
+
+
+@dataclass(frozen=True)
+class Subsample(Bernoulli):
+    """How many of the predecessor's units were picked, at random, to be looked at more closely.
+
+    It is fitted as a Bernoulli node, and ``predict`` and ``simulate`` describe what was observed.
+    But ``total``, and all that is built on it, gives what would be found if every unit were picked.
+
+    >>> fruits = Node("fruits", Poisson())
+    >>> opened = Node("opened", Subsample(), after="fruits")
+    >>> graph = Graph([fruits, opened, Node("seeds", Poisson(), after="opened")])
+    >>> plants = pd.DataFrame({"fruits": [30, 50], "opened": [3, 5], "seeds": [14, 26]})
+    >>> fit = aster("resp ~ varb", AsterData.from_wide(plants, graph))
+    >>> print(round(fit.predict({}).value[0, "seeds"]), round(fit.total("seeds", {}).value[0]))
+    20 200
+    """
+
+    is_subsample = True
 
 
 @dataclass(frozen=True)

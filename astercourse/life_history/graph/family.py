@@ -23,6 +23,8 @@ from numpy.typing import ArrayLike
 
 from astercourse.errors import DataError
 
+Faults = list[tuple[np.ndarray, str]]  # for each rule, who breaks it and a message
+
 
 class Moments(NamedTuple):
     """The cumulant function and its derivatives. The variance is F'F, for the factor F."""
@@ -132,10 +134,8 @@ class Family(ABC):
         default_mean = self.moments(np.zeros((len(total), 1)) + self.default_theta).mean
         return self.theta_for((total[:, None] + default_mean / 2) / (n + 1 / 2))
 
-    def joint_faults(
-        self, y: np.ndarray, n: np.ndarray, names: Sequence[str], predecessor: str
-    ) -> list[tuple[np.ndarray, str]]:
-        """(Internal) For each rule that ties a group's responses, who breaks it and a message."""
+    def joint_faults(self, y: np.ndarray, n: np.ndarray, names: Sequence[str], pred: str) -> Faults:
+        """(Internal) Breaches of the rules that tie a group's responses together."""
         return []
 
     def variance_collapses(self, theta: np.ndarray) -> bool:

@@ -3,5 +3,6 @@ r"""Normal random effects :math:`b` in an unconditional model, :math:`\varphi = 
 ``terms`` reads ``random=`` into the sparse ``matrix`` Z, and ``laplace`` estimates the variances.
 """
 
-from astercourse.life_history.random_effects.laplace import estimate_variances
-from astercourse.life_history.random_effects.terms import RandomTerms
+from .laplace import estimate_variances
+from .matrix import EffectMatrix
+from .terms import RandomTerms
