@@ -287,7 +287,7 @@ class Bootstrap(Printable):
 
     def _t_ends(self, levels: list[float]) -> pd.DataFrame:
         if self.other_design:
-            raise DataError("A bootstrap-t interval needs replicates of the design as fitted.")
+            raise DataError("A bootstrap-t interval needs the design that was fitted, not newdata.")
         if not isinstance(self.observed, Estimate):
             raise DataError("A bootstrap-t interval needs a statistic that returns an Estimate.")
         pivots = (self._usable - self._observed_values) / self.replicate_se

@@ -8,9 +8,9 @@ Four inner packages do the groundwork, and each says how to read it:
 - ``engine``: the likelihood and its maximum, on plain arrays.
 
 Then read ``model``, which joins them, and ``fitting``, whose ``aster`` returns a ``fit``. That
-passes its longer answers on to ``prediction``, ``residuals``, ``dispersion``, ``nesting`` and
-``health``. ``landscapes``, ``selection``, ``parameters``, ``family_fit`` (with its numerics in
-``family_search``) and ``random_fit`` (with its own in ``random_effects``) are built on fits.
+passes its longer answers on to ``prediction``, ``residuals``, ``dispersion``, ``robust``,
+``nesting`` and ``health``. Built on fits are ``landscapes``, ``selection``, ``parameters``,
+``family_fit`` (with its numerics in ``family_search``) and ``random_fit`` (in ``random_effects``).
 """
 
 from .family_fit import FamilyFit
