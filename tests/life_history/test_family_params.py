@@ -311,6 +311,10 @@ def test_the_bootstrap_and_case_deletion_estimate_the_size_each_time():
     fit = ac.aster("resp ~ 1", counts(y, NB()))
     result = ac.bootstrap(fit, lambda refit: refit.family_params, replicates=20, rng=1)
     assert_allclose(result.se, fit.family_params.se, rtol=0.6)
+    drawn = ac.bootstrap(
+        fit, lambda refit: refit.family_params, resample=True, replicates=20, rng=1
+    )
+    assert_allclose(drawn.se, fit.family_params.se, rtol=0.6)
     poisson = ac.aster("resp ~ 1", counts(y, ac.Poisson()))
     test = ac.bootstrap(poisson, against=fit, replicates=19, rng=1)
     assert test.pvalue == 1 / 20 and test.replicates.min(axis=None) == 0
@@ -337,6 +341,7 @@ def test_a_landscape_has_the_uncertainty_of_the_sizes(fit):
         (lambda fit: ac.ParameterMap(fit.data.graph, "theta", "xi")([0, -1, -1]), "only aster"),
         (lambda fit: ac.ParameterMap(fit, "beta", "mu")(fit.estimate), "Use fit.predict"),
         (lambda fit: fitted(random={"z": "fit:z"}), "size or sd"),
+        (lambda fit: fitted(cov_type="robust"), "size or sd"),
         (lambda fit: ac.rao_test(fit, f"{FORMULA} + fit:z"), "anova or wald_test"),
         (lambda fit: fit.profile_interval("fit:x"), "only for its family_params"),
         (lambda fit: fit.profile_interval("seed"), "no parameter 'seed'"),
