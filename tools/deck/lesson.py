@@ -61,6 +61,7 @@ class Lesson:
 def read(notebook: Path) -> Lesson:
     """A lesson's code cells with their outputs, and its text."""
     stored = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+    stored = [cell for cell in stored if "answer-key" not in cell["metadata"].get("tags", ())]
     cells = [_cell(cell) for cell in stored if cell["cell_type"] == "code"]
     prose = ["".join(cell["source"]) for cell in stored if cell["cell_type"] == "markdown"]
     return Lesson(cells, "\n".join(prose))
