@@ -51,7 +51,7 @@ def folder(tmp_path_factory):
     levels = pd.DataFrame([range(start, start + 4) for start in (10, 20, 30, 40)], pairs, pairs)
     printed = "Model2 has 1,800 values\nfrom 0.48 to 0.87\nfrom <here> on\n"
     cells = [
-        new_markdown_cell("About 37.5 plants."),
+        new_markdown_cell("About 37.5 plants.\n\n```text\n$ long run: covers 0.91\n```"),
         shows("plt.plot(x)\nplt.show()", picture(200), alt='A "rising" line.'),
         shows("plt.bar(x)\nplt.show()", picture(100), alt="A square of bars."),
         shows("plt.pie(x)", picture(100)),
@@ -101,6 +101,8 @@ def test_a_deck_agrees_with_its_lesson_and_keeps_the_style(deck):
         ("{{number: levels; row: b / S; column: b / N}}", "42"),
         ("{{number: len(plants); round: 2}}", "600"),
         ("{{number: plants}}", "7"),
+        ("{{number: $ long; after: covers}} {{number: ends; after: has}}", "0.91 1,800"),
+        ('{{number: fitness; row: "meadow"; column: estimate}}', "1.450"),
         ("{{number: ends; after: Model; round: -3}}", "2,000"),
         ("{{number: ends; after: from 0.4}}", "0.87"),
         ("{{number: fitness; after: ridge; which: 2; round: 0}}", "6\xa0×\xa010⁻⁶"),
@@ -173,7 +175,7 @@ def test_the_list_of_a_lesson_gives_references_that_work(folder):
     listed = [entry.splitlines()[0] for entry in references.catalogue(toy)]
     listed.remove("{{figure: plt.pie(x)}}")  # it has no alt text
     shown = render("\n\n".join(listed), folder).select("figure, table, .math, pre")
-    assert [each.name for each in shown] == ["figure"] * 2 + ["table"] * 2 + ["span"] + ["pre"] * 3
+    assert [each.name for each in shown] == ["figure"] * 2 + ["table"] * 2 + ["span"] + ["pre"] * 4
 
 
 @pytest.mark.parametrize(

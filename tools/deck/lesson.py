@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import json
+import re
 import struct
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ from pathlib import Path
 from bs4 import BeautifulSoup, Tag
 
 LEVELS = " / "  # joins the parts of a label that has several, as in "Riverside / N"
+QUOTED = re.compile(r"^```text\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def squeeze(text: str) -> str:
@@ -64,7 +66,9 @@ def read(notebook: Path) -> Lesson:
     stored = [cell for cell in stored if "answer-key" not in cell["metadata"].get("tags", ())]
     cells = [_cell(cell) for cell in stored if cell["cell_type"] == "code"]
     prose = ["".join(cell["source"]) for cell in stored if cell["cell_type"] == "markdown"]
-    return Lesson(cells, "\n".join(prose))
+    # The results of a long run are quoted in the text. Such a block is named by its own words.
+    quoted = [Cell(block, alt="", text=block) for text in prose for block in QUOTED.findall(text)]
+    return Lesson(cells + quoted, "\n".join(prose))
 
 
 def _cell(stored: dict) -> Cell:

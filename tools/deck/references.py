@@ -175,6 +175,8 @@ def _line(lines: list[str], words: str) -> int:
 def _place(labels: list[str], label: str | None, kind: str) -> int:
     if label is None and len(labels) == 1:
         return 0
+    if label and label not in labels:
+        label = label.strip('"')  # a list needs the quotes, and a single label may have them
     if labels.count(label) != 1:
         fault = f"{labels.count(label)} {kind}s are called {label!r}" if label else f"name a {kind}"
         raise DeckError(f"{fault}. The {kind}s are {_listed(labels)}.")

@@ -95,7 +95,8 @@ def _render(text: str, lesson: Lesson) -> str:
     blocks: dict[str, str] = {}
 
     def fill(match: re.Match[str]) -> str:
-        in_mathematics = len(re.findall(r"(?<!\\)\$\$?", text[: match.start()])) % 2 == 1
+        before = REFERENCE.sub("", text[: match.start()])
+        in_mathematics = len(re.findall(r"(?<!\\)\$\$?", before)) % 2 == 1
         try:
             reference = Reference.parse(match[1], match[2])
             if reference.kind == "given":
@@ -138,7 +139,9 @@ def _table(table: Table, reference: Reference) -> str:
     def label(name: str) -> str:
         """A name that the deck gave may hold mathematics. The lesson's own are plain text."""
         is_ours = "$" in name and any(name in value for value in reference.options.values())
-        return MARKDOWN.renderInline(name) if is_ours else escape(name)
+        if is_ours:
+            return MARKDOWN.renderInline(name)
+        return escape(re.sub(r"(?<=\w)'(?=\w)", "’", name))
 
     labelled = any(table.rows)
     head = f'<th class="row">{label(table.corner)}</th>' if labelled else ""
