@@ -84,6 +84,16 @@ def test_the_simplest_model_has_a_closed_form(kind):
     assert whole.se == pytest.approx(whole.value * np.sqrt(1 / fruits + 1 / seeds))
 
 
+def test_robust_errors_agree_with_the_jackknife():
+    plants = orchard(7, 0.3, n=400)
+    plants["seeds"] *= np.arange(400) % 3  # far more variable than Poisson
+    counts = plants[["fruits", "opened", "seeds"]]
+    rest = counts.sum() - counts
+    left_out = rest["fruits"] / 399 * rest["seeds"] / rest["opened"]
+    whole = fit_to(plants, "resp ~ varb", cov_type="robust").total("fit", {})[0]
+    assert whole.se == pytest.approx(np.sqrt(399 * left_out.var(ddof=0)), rel=0.01)
+
+
 def test_intervals_cover_the_whole_plants_mean():
     fit = fit_to(orchard(0, 0.2), "resp ~ varb")
     samples = (ac.AsterData.from_wide(orchard(seed, 0.2), SAMPLED) for seed in range(200))
