@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 import astercourse as ac
+from astercourse.life_history.graph import Family
 from benchmarks.aster import timed
 
 FORMULA = "resp ~ varb + fit:(site + x)"
 
 
-def _graph(fruits: ac.life_history.Family, seeds: ac.life_history.Family) -> ac.Graph:
+def _graph(fruits: Family, seeds: Family) -> ac.Graph:
     return ac.Graph(
         [
             ac.Node("alive", ac.Bernoulli()),
@@ -22,7 +23,7 @@ def _graph(fruits: ac.life_history.Family, seeds: ac.life_history.Family) -> ac.
     )
 
 
-def _plants(fruits: ac.life_history.Family, seeds: ac.life_history.Family) -> ac.AsterData:
+def _plants(fruits: Family, seeds: Family) -> ac.AsterData:
     """Plants with 6 fruits of 10 seeds on average, and no two alike, so that none are pooled."""
     rng = np.random.default_rng(1)
     plants = pd.DataFrame({"x": rng.normal(size=2000), "site": rng.choice(list("abc"), 2000)})
