@@ -25,6 +25,7 @@ __all__ = [
     "load_aquilegia",
     "load_aquilegia_census",
     "load_calathea",
+    "load_crosses",
     "load_echinacea",
     "load_foobar",
     "load_hornworm",
@@ -33,9 +34,12 @@ __all__ = [
     "load_oats",
     "load_orchids",
     "load_partridge_pea",
+    "load_pea_traits",
+    "load_pea_transplants",
     "load_radish",
     "load_simulated_plants",
     "load_tribolium",
+    "load_whale",
     "messy_field_sheet",
 ]
 
@@ -128,6 +132,26 @@ def load_partridge_pea() -> pd.DataFrame:
     tables = {site: pd.read_csv(checked_path(f"partridge_pea{end}")) for site, end in sites.items()}
     plants = pd.concat(tables, join="inner", names=["site"]).reset_index("site")
     return _tidy(plants.reset_index(drop=True))
+
+
+def load_crosses() -> pd.DataFrame:
+    """Inbred and outbred coneflowers (Shaw and others 2008), a row per plant and node."""
+    return _tidy(_r_objects("crosses")["echin2"])
+
+
+def load_pea_traits() -> pd.DataFrame:
+    """Traits and fruits of partridge peas (Etterson 2004), a row per plant and node."""
+    return _tidy(_r_objects("pea_traits")["chamae"])
+
+
+def load_pea_transplants() -> pd.DataFrame:
+    """Families of partridge peas at three sites (Etterson 2004), a row per plant and node."""
+    return _tidy(_r_objects("pea_transplants")["chamae3"])
+
+
+def load_whale() -> pd.DataFrame:
+    """The projection matrix of killer whales (Caswell 2001). Columns are "from", rows "to"."""
+    return _r_objects("whale")["whale"].to_pandas().rename(index=str, columns=str)
 
 
 def load_simulated_plants() -> pd.DataFrame:
