@@ -1,4 +1,4 @@
-# Needs only Python 3.11+ and make. Each target installs what it uses into $(VENV).
+# Needs only Python 3.11 to 3.14 and make. Each target installs what it uses into $(VENV).
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
@@ -14,7 +14,7 @@ endif
 
 BUILD := $(BIN)/jupyter-book build . --all --quiet --warningiserror --keep-going
 
-.PHONY: help book test lab lessons pdf slides lint check-pages benchmarks wheel-check constraints clean
+.PHONY: help book test lab lessons pdf slides slides-pdf lint check-pages benchmarks wheel-check constraints clean
 .NOTPARALLEL:
 
 help: ## list these commands
@@ -43,15 +43,18 @@ pdf: $(VENV)/.book ## typeset _build/latex/astercourse.pdf; needs XeLaTeX
 	@! grep 'Missing character' _build/latex/astercourse.log
 	@echo "The PDF is _build/latex/astercourse.pdf"
 
-slides: book ## make a lecture deck of each chapter, in _build/slides
-	$(BIN)/python -m tools.slides
+slides: $(VENV)/.book ## build the lecture decks, into _build/slides; ARGS="05 06" picks some
+	$(BIN)/python -m tools.slides $(ARGS)
+
+slides-pdf: $(VENV)/.test ## print the decks as PDFs, into _build/slides; needs Chromium
+	$(BIN)/python -m tools.slides --pdf $(ARGS)
 
 lint: $(VENV)/.dev ## run ruff on all code and mypy on the library
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-check-pages: $(VENV)/.test slides ## check every page and deck in Chromium
+check-pages: $(VENV)/.test book slides ## check every page and deck in Chromium
 	$(BIN)/python -m tools.check_pages _build/html _build/slides
 
 benchmarks: $(VENV)/.test ## time the library, beside R where it is installed
@@ -69,8 +72,8 @@ clean: ## remove what the other commands built
 	rm -rf _build dist
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
-		{ echo "This needs Python 3.11 or later. Name one, as in: make book PYTHON=python3.12"; exit 1; }
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))' || \
+		{ echo "The pinned packages need Python 3.11 to 3.14. Name one, as in: make book PYTHON=python3.12"; exit 1; }
 	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
 
 # One stamp for each of pyproject.toml's extras.

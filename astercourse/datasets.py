@@ -18,42 +18,22 @@ from astercourse.downloads import MissingDataError, PublishedFile, download
 from astercourse.tables import plain_column
 
 __all__ = [
-    "FILES",
-    "MissingDataError",
-    "folder",
-    "load_aphid",
-    "load_aquilegia",
-    "load_aquilegia_census",
-    "load_calathea",
-    "load_crosses",
-    "load_echinacea",
-    "load_foobar",
-    "load_hornworm",
-    "load_hudsonia",
-    "load_mussels",
-    "load_oats",
-    "load_orchids",
-    "load_partridge_pea",
-    "load_pea_traits",
-    "load_pea_transplants",
-    "load_radish",
-    "load_simulated_plants",
-    "load_tribolium",
-    "load_whale",
-    "messy_field_sheet",
-]
-
+    "FILES", "MissingDataError", "folder", "load_aphid", "load_aquilegia", "load_aquilegia_census",
+    "load_calathea", "load_echinacea", "load_foobar", "load_hornworm", "load_hudsonia",
+    "load_mussels", "load_oats", "load_orchids", "load_partridge_pea", "load_radish",
+    "load_simulated_plants", "load_tribolium", "messy_field_sheet",
+]  # fmt: skip
 
 _DATA = Path(__file__).parent / "data"
 _CATALOGUE = (_DATA / "published_files.csv").read_text(encoding="utf-8").splitlines()
 
-#: For each ``load_<name>``, a record of its file's ``filename``, ``sha256`` and ``url``.
+#: For each published file, by name, a record of its ``filename``, ``sha256`` and ``url``.
 FILES = {row.pop("name"): PublishedFile(**row) for row in csv.DictReader(_CATALOGUE)}
 
 
 def folder() -> Path:
     """Where the published files are kept: ``ASTERCOURSE_DATA``, or else the user's cache."""
-    if _offline():
+    if os.environ.get("ASTERCOURSE_DATA"):
         return Path(os.environ["ASTERCOURSE_DATA"]).expanduser()
     import pooch
 
@@ -134,26 +114,6 @@ def load_partridge_pea() -> pd.DataFrame:
     return _tidy(plants.reset_index(drop=True))
 
 
-def load_crosses() -> pd.DataFrame:
-    """Inbred and outbred coneflowers (Shaw and others 2008), a row per plant and node."""
-    return _tidy(_r_objects("crosses")["echin2"])
-
-
-def load_pea_traits() -> pd.DataFrame:
-    """Traits and fruits of partridge peas (Etterson 2004), a row per plant and node."""
-    return _tidy(_r_objects("pea_traits")["chamae"])
-
-
-def load_pea_transplants() -> pd.DataFrame:
-    """Families of partridge peas at three sites (Etterson 2004), a row per plant and node."""
-    return _tidy(_r_objects("pea_transplants")["chamae3"])
-
-
-def load_whale() -> pd.DataFrame:
-    """The projection matrix of killer whales (Caswell 2001). Columns are "from", rows "to"."""
-    return _r_objects("whale")["whale"].to_pandas().rename(index=str, columns=str)
-
-
 def load_simulated_plants() -> pd.DataFrame:
     """Life histories of 600 plants simulated by this library, a row per plant.
 
@@ -176,10 +136,6 @@ def messy_field_sheet() -> Path:
     return _DATA / "messy_field_sheet.csv"
 
 
-def _offline() -> bool:
-    return bool(os.environ.get("ASTERCOURSE_DATA"))
-
-
 def checked_path(name: str) -> Path:
     """A true copy of a published file, downloaded if need be and if that is allowed."""
     file = FILES[name]
@@ -188,7 +144,7 @@ def checked_path(name: str) -> Path:
     present = file.find(place)
     if present:
         return present
-    if _offline():
+    if os.environ.get("ASTERCOURSE_DATA"):
         fault = "is not the published file (its SHA-256 differs)" if path.exists() else "is missing"
         raise MissingDataError(
             f"{path} {fault}, and nothing is downloaded while ASTERCOURSE_DATA is set. "

@@ -7,17 +7,19 @@ import re
 import shutil
 import sysconfig
 import tempfile
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import nbformat
-from nbgrader.api import Gradebook
-from nbgrader.converters import Autograde, GenerateAssignment, NbGraderException
-from nbgrader.coursedir import CourseDirectory
-from traitlets.config import Config
-
 from astercourse.homework import KERNEL, blocks, sources
+
+try:
+    import nbformat
+    from nbgrader import api, converters, coursedir
+    from traitlets.config import Config
+except ModuleNotFoundError:
+    raise ModuleNotFoundError('marking needs nbgrader: pip install "astercourse[grade]"') from None
 
 TOLERANCE = 0.001  # relative: admits four significant figures, and any careful optimiser
 CHECK = """import math, numpy
@@ -26,7 +28,9 @@ assert math.isclose(numpy.asarray({0}, float).item(), {1}, rel_tol={2}), "{0} sh
 ANSWER = re.compile(r"(?m)^(\w+) = \.\.\. +# (\d+) marks?$")
 WRITTEN = re.compile(r"(?ms)^### (\w+)\. ([^\n]* \(in words, \d+ marks\)).*?^```rubric(.*?)^```")
 # What a spreadsheet might take for a formula, a number, a date or a truth value.
-NOT_TEXT = re.compile(r"(?i)[\W\d]|true$|false$|(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec).*\d")
+NOT_TEXT = re.compile(
+    r"(?i)[\W\d]|true$|false$|(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec).*\d"
+)
 
 
 def grade(handed_out: Path, submitted: Path, marked: Path, timeout: int) -> Iterator[str]:
@@ -34,6 +38,8 @@ def grade(handed_out: Path, submitted: Path, marked: Path, timeout: int) -> Iter
     source = sources().get(handed_out.resolve().name)
     if source is None or not handed_out.is_dir():
         raise ValueError(f"{handed_out} must be a handed-out folder: {', '.join(sources())}.")
+    if timeout < 1:
+        raise ValueError("--timeout must be 1 second or more.")
     if marked.exists():
         raise FileExistsError(f"{marked} exists, and may hold your marks. Name a new folder.")
     files = sorted(path for path in submitted.iterdir() if not path.name.startswith("."))
@@ -51,7 +57,8 @@ def grade(handed_out: Path, submitted: Path, marked: Path, timeout: int) -> Iter
         table = csv.DictWriter(sheet, columns, quoting=csv.QUOTE_NONNUMERIC)
         table.writeheader()
         for path, (name, data) in students.items():
-            marks, note = _mark(path, _checks(source, data), data, marked, timeout)
+            with warnings.catch_warnings(action="ignore"):  # of nbgrader and the model solution
+                marks, note = _mark(path, _checks(source, data), data, marked, timeout)
             text = f"'{name}" if NOT_TEXT.match(name) else name
             table.writerow({"student": text, "note": note, "numbers": sum(marks.values())} | marks)
             yield f"{sum(marks.values()):3g}  {name}  {note}"
@@ -89,7 +96,7 @@ def _mark(
     except Exception:  # nbformat has no one error for a file that it cannot read
         return {}, "not a notebook" if path.exists() else "not submitted"
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as root:
-        course = CourseDirectory(root=root, assignment_id="work", course_id="course")
+        course = coursedir.CourseDirectory(root=root, assignment_id="work", course_id="course")
         shutil.copytree(data, f"{root}/source/work", ignore=shutil.ignore_patterns("*.ipynb"))
         os.makedirs(f"{root}/submitted/student/work")
         for place, content in (("source", checks), ("submitted/student", work + checks)):
@@ -97,13 +104,14 @@ def _mark(
             nbformat.write(notebook, f"{root}/{place}/work/work.ipynb")
         # nbgrader runs the program alembic, which is not on the path of an inactive environment.
         os.environ["PATH"] += os.pathsep + sysconfig.get_path("scripts")
-        GenerateAssignment(coursedir=course).start()
+        limit = Config(Execute={"timeout": timeout})
+        converters.GenerateAssignment(coursedir=course).start()
         try:
-            Autograde(coursedir=course, config=Config(Execute={"timeout": timeout})).start()
-        except NbGraderException:
+            converters.Autograde(coursedir=course, config=limit).start()
+        except converters.NbGraderException:
             return {}, "Python stopped before the end"
         result = shutil.copyfile(f"{root}/autograded/student/work/work.ipynb", marked / path.name)
-        with Gradebook(course.db_url, "course") as book:
+        with api.Gradebook(course.db_url, "course") as book:
             grades = book.find_submission_notebook("work", "work", "student").grades
             marks = {each.name: each.score for each in grades}
     ran = nbformat.read(result, as_version=4).cells[: len(work)]

@@ -31,7 +31,7 @@ def blocks(source: str) -> Iterator[tuple[str, str]]:
             yield kind.split()[-1], text.strip()
 
 
-def write_homework(folder: Path, *, solutions: bool = False) -> Iterator[str]:
+def write_shared(folder: Path, *, solutions: bool = False) -> Iterator[str]:
     """Write each assignment with the data that everyone shares; yield a line about each file."""
     for title, source in sources().items():
         yield from _write_one(folder / title, source, title)
@@ -42,7 +42,7 @@ def write_homework(folder: Path, *, solutions: bool = False) -> Iterator[str]:
 def write_for_class(folder: Path, class_list: Path, seed: str) -> Iterator[str]:
     """Write each assignment for each student, with data of their own."""
     if len(seed) < SHORTEST_SEED:
-        raise ValueError(f"--class needs a secret --seed of {SHORTEST_SEED} characters or more.")
+        raise ValueError(f"the seed could be guessed. Use {SHORTEST_SEED} characters or more.")
     for short_name, name in _read_class(class_list).items():
         for title, source in sources().items():
             own = folder / title / f"{title}-{short_name}"
