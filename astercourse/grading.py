@@ -25,6 +25,7 @@ TOLERANCE = 0.001  # relative: admits four significant figures, and any careful 
 CHECK = """import math, numpy
 assert math.isclose(numpy.asarray({0}, float).item(), {1}, rel_tol={2}), "{0} should be {1}"
 """
+SHORT_ERRORS = "--InteractiveShell.xmode=Minimal"  # one line each, with no traceback
 ANSWER = re.compile(r"(?m)^(\w+) = \.\.\. +# (\d+) marks?$")
 WRITTEN = re.compile(r"(?ms)^### (\w+)\. ([^\n]* \(in words, \d+ marks\)).*?^```rubric(.*?)^```")
 # What a spreadsheet might take for a formula, a number, a date or a truth value.
@@ -58,7 +59,7 @@ def grade(handed_out: Path, submitted: Path, marked: Path, timeout: int) -> Iter
         table.writeheader()
         for path, (name, data) in students.items():
             with warnings.catch_warnings(action="ignore"):  # of nbgrader and the model solution
-                marks, note = _mark(path, _checks(source, data), data, marked, timeout)
+                marks, note = _mark(path, source, data, marked, timeout)
             text = f"'{name}" if NOT_TEXT.match(name) else name
             table.writerow({"student": text, "note": note, "numbers": sum(marks.values())} | marks)
             yield f"{sum(marks.values()):3g}  {name}  {note}"
@@ -86,7 +87,7 @@ def _checks(source: str, data: Path) -> list[Any]:
 
 
 def _mark(
-    path: Path, checks: list[Any], data: Path, marked: Path, timeout: int
+    path: Path, source: str, data: Path, marked: Path, timeout: int
 ) -> tuple[dict[str, float], str]:
     """A submission's marks and a note. Of all that it holds, only its cells' text is used."""
     new_cell = {"code": nbformat.v4.new_code_cell, "markdown": nbformat.v4.new_markdown_cell}
@@ -95,6 +96,7 @@ def _mark(
         work = [new_cell[cell.cell_type](cell.source) for cell in cells if cell.cell_type != "raw"]
     except Exception:  # nbformat has no one error for a file that it cannot read
         return {}, "not a notebook" if path.exists() else "not submitted"
+    checks = _checks(source, data)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as root:
         course = coursedir.CourseDirectory(root=root, assignment_id="work", course_id="course")
         shutil.copytree(data, f"{root}/source/work", ignore=shutil.ignore_patterns("*.ipynb"))
@@ -104,10 +106,10 @@ def _mark(
             nbformat.write(notebook, f"{root}/{place}/work/work.ipynb")
         # nbgrader runs the program alembic, which is not on the path of an inactive environment.
         os.environ["PATH"] += os.pathsep + sysconfig.get_path("scripts")
-        limit = Config(Execute={"timeout": timeout})
+        config = Config(Execute={"timeout": timeout, "extra_arguments": [SHORT_ERRORS]})
         converters.GenerateAssignment(coursedir=course).start()
         try:
-            converters.Autograde(coursedir=course, config=limit).start()
+            converters.Autograde(coursedir=course, config=config).start()
         except converters.NbGraderException:
             return {}, "Python stopped before the end"
         result = shutil.copyfile(f"{root}/autograded/student/work/work.ipynb", marked / path.name)
