@@ -14,7 +14,6 @@ import pandas as pd
 
 from astercourse.errors import DataError, check_choice, listing
 from astercourse.inference import Estimate
-from astercourse.life_history.arguments import as_vector, check_theta
 from astercourse.life_history.data import AsterData, Layout
 from astercourse.life_history.engine import (
     CHAIN,
@@ -28,7 +27,7 @@ from astercourse.life_history.engine import (
 from astercourse.life_history.family_fit import JointParameters
 from astercourse.life_history.fit import AsterFit
 from astercourse.life_history.graph import ROOT, Graph, Node
-from astercourse.life_history.model import AsterModel
+from astercourse.life_history.model import AsterModel, as_vector, check_theta
 
 PARAMETERS = ("beta", *CHAIN, "tau")
 MEANS = {"xi", "mu"}  # the maps between these are the same for every family
@@ -96,10 +95,8 @@ class ParameterMap:
         """The derivatives of the target (rows) with respect to the source (columns)."""
         columns = self._labels(self.source)
         if len(columns) * self._submodel.data.layout.present.size > MOST_JACOBIAN_ENTRIES:
-            raise DataError(
-                f"This Jacobian needs over {MOST_JACOBIAN_ENTRIES:,} entries. Individuals are "
-                "independent, so map one at a time with the graph, or start from beta."
-            )
+            advice = "Map one individual at a time with the graph, or start from beta."
+            raise DataError(f"This Jacobian needs over {MOST_JACOBIAN_ENTRIES:,} entries. {advice}")
         _, tangent = self._apply(value, np.eye(len(columns)))
         return pd.DataFrame(tangent.T, self._labels(self.target), columns)
 
