@@ -25,6 +25,8 @@ LAYERS = [
     ["life_history.random_effects"],
     ["life_history", "demography"],
     ["plots", "symbolic", "teaching", "datasets", "copies"],
+    ["homework"],
+    ["grading"],
     ["cli", ""],
     ["__main__"],
 ]
@@ -35,6 +37,9 @@ OWNERS = {
     "sympy": {"symbolic", "inference"},
     "IPython": {"teaching"},
     "ipywidgets": {"teaching"},
+    "nbformat": {"grading"},
+    "nbgrader": {"grading"},
+    "traitlets": {"grading"},
 }
 # Names with an underscore that belong to Python, IPython and openpyxl.
 NOT_OURS = {"_replace", "_asdict", "_fields", "_make", "_getframe", "_repr_html_", "_get_source"}
@@ -165,7 +170,7 @@ def only_declared_packages_are_imported(library):
             if top in sys.stdlib_module_names or top == "astercourse":
                 continue
             is_declared = declared & set(map(canonicalize_name, providers.get(top, [])))
-            is_optional = top in OWNERS and inside
+            is_optional = top in OWNERS and (inside or module == "grading")  # itself loaded late
             if top in OWNERS and library.part(module) not in OWNERS[top]:
                 yield f"{module} has no business with {top}"
             elif not (is_declared or is_optional):
