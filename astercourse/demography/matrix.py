@@ -102,7 +102,7 @@ class MatrixModel(Printable):
 
     @property
     def stable_stage(self) -> pd.Series:
-        r"""The proportions :math:`w` that a time step leaves unchanged: :math:`A w = \lambda w`.
+        r"""The proportions :math:`w` that a time step leaves unchanged, :math:`A w = \lambda w`.
 
         If the life cycle is periodic, a population circles them and does not settle.
         """
@@ -127,7 +127,7 @@ class MatrixModel(Printable):
 
     @property
     def damping_ratio(self) -> float:
-        r""":math:`\lambda / |\lambda_2|`: how fast the stages settle; 1 if they cycle for ever."""
+        r""":math:`\lambda / |\lambda_2|`, how fast the stages settle; 1 if they cycle for ever."""
         self._check_growth("damping ratio")
         blocks = (self._A[np.ix_(loop, loop)] for loop in life_cycle.loops(self._reach))
         # The added 0 stands for a second eigenvalue when there is only one stage.
@@ -150,7 +150,7 @@ class MatrixModel(Printable):
 
     @property
     def net_reproductive_rate(self) -> float:
-        """:math:`R_0`, growth per generation: the largest eigenvalue of :math:`F (I - T)^{-1}`."""
+        """Growth per generation :math:`R_0`, the largest eigenvalue of :math:`F (I - T)^{-1}`."""
         births = self._known("F") + self._known("C")
         fertile = births.any(axis=0)
         times = self.time_in_stage.to_numpy()[fertile]
@@ -165,7 +165,7 @@ class MatrixModel(Printable):
 
     @property
     def generation_time(self) -> float:
-        r"""The time to grow by :math:`R_0`: :math:`\log R_0 / \log\lambda`, or its limit at 1."""
+        r"""The time to grow by :math:`R_0`, :math:`\log R_0 / \log\lambda`, or its limit at 1."""
         R0 = self.net_reproductive_rate
         growth = self.growth_rate
         offspring = self._known("F") + self._known("C")
@@ -187,7 +187,7 @@ class MatrixModel(Printable):
 
     @property
     def is_primitive(self) -> bool:
-        """Whether some power of :math:`A` has no zeros: it is irreducible, and does not cycle."""
+        """Whether some power of :math:`A` has no zeros, so it is irreducible and does not cycle."""
         paths = self._A > 0
         for _ in range(2 * len(paths).bit_length()):  # by Wielandt's bound, a power of k² will do
             paths = paths @ paths

@@ -262,7 +262,7 @@ class StageCounts(Printable):
 
     @property
     def growth_rate(self) -> Estimate:
-        r""":math:`\lambda` with its standard error: the delta method, with the sensitivities."""
+        r""":math:`\lambda` with its standard error, by the delta method with the sensitivities."""
         model = self.model
         _, target, source = self._places()
         slopes = model.sensitivity.to_numpy()[target, source]

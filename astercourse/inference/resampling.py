@@ -49,9 +49,8 @@ def bootstrap(
 
     Args:
         fit: An aster, maximum likelihood or least-squares fit, or ``StageCounts``.
-        statistic: A function of a fit that returns numbers, or an ``Estimate``, whose standard
-            errors allow bootstrap-t intervals. By default, the fit's own ``estimate``, or the
-            growth rate of ``StageCounts``.
+        statistic: A function of a fit that returns numbers or, for bootstrap-t intervals, an
+            ``Estimate``. By default, the fit's ``estimate`` or the growth rate of ``StageCounts``.
         against: A bigger fit. The statistic is then the likelihood ratio statistic, and the
             result's ``pvalue`` tests ``fit`` against it.
         resample: Draw the individuals or cases with replacement, which does not trust the model's
