@@ -49,5 +49,6 @@ parts:
       - file: book/reference
       - file: book/benchmarks
       - file: book/instructors
+      - file: book/homework
       - file: book/contributing
       - file: book/bibliography

@@ -27,24 +27,24 @@ Cell = dict[str, Any]
 
 def write_copies(folder: Path, *, solutions: bool) -> Iterator[str]:
     """Write the lessons and their pages into a folder, and yield a line about each file."""
-    course = _find_course()
+    course = find_course()
     pages = {name: (course / "book" / name).read_text(encoding="utf-8") for name in _PAGES}
     for source in sorted(course.glob("lessons/*.ipynb")):
         wanted = _notebook(source, pages, solutions=solutions)
         other_kind = _notebook(source, pages, solutions=not solutions)
-        outcome = _write(folder / source.name, wanted, replaceable=other_kind)
+        outcome = write_new(folder / source.name, wanted, replaceable=other_kind)
         yield outcome
         if solutions and outcome.startswith("kept"):
-            yield _write(folder / f"{source.stem}-solutions.ipynb", wanted)
+            yield write_new(folder / f"{source.stem}-solutions.ipynb", wanted)
         for copy in folder.glob(f"[0-9][0-9]-{source.name[3:]}"):
             if copy.name != source.name:  # the same title under another number
                 yield f"kept        {copy} (an earlier edition of {source.name}; it still runs)"
     for name, text in pages.items():
         beside_the_lessons = text.replace("](../lessons/", "](")
-        yield _write(folder / name, beside_the_lessons.encode())
+        yield write_new(folder / name, beside_the_lessons.encode())
 
 
-def _find_course() -> Path:
+def find_course() -> Path:
     """The folder that holds the lessons: the package in a wheel, or its parent in a checkout."""
     for place in (_PACKAGE, _PACKAGE.parent):
         if any(place.glob("lessons/*.ipynb")):
@@ -52,7 +52,7 @@ def _find_course() -> Path:
     raise FileNotFoundError("this installation has no lessons. Install astercourse again.")
 
 
-def _write(target: Path, wanted: bytes, replaceable: bytes | None = None) -> str:
+def write_new(target: Path, wanted: bytes, replaceable: bytes | None = None) -> str:
     """Write a file, unless something other than ``replaceable`` is there already."""
     if target.exists():
         present = target.read_bytes()

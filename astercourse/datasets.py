@@ -27,7 +27,7 @@ __all__ = [
 _DATA = Path(__file__).parent / "data"
 _CATALOGUE = (_DATA / "published_files.csv").read_text(encoding="utf-8").splitlines()
 
-#: For each ``load_<name>``, a record of its file's ``filename``, ``sha256`` and ``url``.
+#: For each published file, by name, a record of its ``filename``, ``sha256`` and ``url``.
 FILES = {row.pop("name"): PublishedFile(**row) for row in csv.DictReader(_CATALOGUE)}
 
 
