@@ -12,9 +12,7 @@ from astercourse.downloads import save
 
 _PACKAGE = Path(__file__).parent
 _PAGES = ("glossary.md", "notation.md")  # the pages of the book that go with the lessons
-_BOOK_LINK = re.compile(
-    r"\[(?P<text>[^\[\]]*)\]\(\.\./book/(?P<page>[\w.-]+)#?(?P<anchor>[\w-]*)\)"
-)
+_BOOK_LINK = re.compile(r"\[(?P<text>[^\[\]]*)\]\(\.\./book/(?P<page>[\w.-]+)#?(?P<anchor>[\w-]*)\)")
 _PLACE_FOR_WORDS = "*Double-click here to say in your own words what you found.*"
 _CHECK = """from astercourse.teaching import check
 

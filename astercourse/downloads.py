@@ -48,9 +48,8 @@ def download(file: PublishedFile, place: Path) -> None:
         save(place / file.filename, content)
     except OSError as error:
         raise MissingDataError(
-            f"Could not download {file.filename} ({error}). Try again, or save {file.url} in "
-            f"{place} yourself. To work offline, set ASTERCOURSE_DATA to a folder filled by "
-            "`astercourse fetch-data`."
+            f"Could not download {file.filename} ({error}). Try again, or save {file.url} in {place} yourself. To "
+            "work offline, set ASTERCOURSE_DATA to a folder filled by `astercourse fetch-data`."
         ) from None
 
 

@@ -15,8 +15,7 @@ def find_column(frame: pd.DataFrame, name: Hashable, hint: str = "") -> Any:
     """The label of the one column with this name, regardless of case and surrounding space."""
     matches = [column for column in frame.columns if fold(column) == fold(name)]
     if len(matches) > 1:
-        advice = "rename or drop all but one."
-        raise DataError(f"The columns {matches} could each be {name!r}; {advice}")
+        raise DataError(f"The columns {matches} could each be {name!r}; rename or drop all but one.")
     if not matches:
         advice = f"{suggest(name, frame.columns)} {hint}".strip()
         raise DataError(f"The table has no column {name!r}. {advice}")

@@ -29,9 +29,7 @@ SHORT_ERRORS = "--InteractiveShell.xmode=Minimal"  # one line each, with no trac
 ANSWER = re.compile(r"(?m)^(\w+) = \.\.\. +# (\d+) marks?$")
 WRITTEN = re.compile(r"(?ms)^### (\w+)\. ([^\n]* \(in words, \d+ marks\)).*?^```rubric(.*?)^```")
 # What a spreadsheet might take for a formula, a number, a date or a truth value.
-NOT_TEXT = re.compile(
-    r"(?i)[\W\d]|true$|false$|(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec).*\d"
-)
+NOT_TEXT = re.compile(r"(?i)[\W\d]|true$|false$|(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec).*\d")
 
 
 def grade(handed_out: Path, submitted: Path, marked: Path, timeout: int) -> Iterator[str]:
@@ -86,9 +84,7 @@ def _checks(source: str, data: Path) -> list[Any]:
     return cells
 
 
-def _mark(
-    path: Path, source: str, data: Path, marked: Path, timeout: int
-) -> tuple[dict[str, float], str]:
+def _mark(path: Path, source: str, data: Path, marked: Path, timeout: int) -> tuple[dict[str, float], str]:
     """A submission's marks and a note. Of all that it holds, only its cells' text is used."""
     new_cell = {"code": nbformat.v4.new_code_cell, "markdown": nbformat.v4.new_markdown_cell}
     try:

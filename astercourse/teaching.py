@@ -107,10 +107,7 @@ def compare(source: str, *rows: Published, brief: bool = False) -> None:
 
     from IPython.display import display
 
-    records = [
-        {"quantity": r.quantity, "published": r.printed, "ours": r._rounded(), "reason": r.reason}
-        for r in rows
-    ]
+    records = [{"quantity": r.quantity, "published": r.printed, "ours": r._rounded(), "reason": r.reason} for r in rows]
     display(report, metadata={"published": {"source": source, "rows": records}})
 
 

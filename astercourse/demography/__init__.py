@@ -7,9 +7,8 @@ Matrix models are best read in this order:
 3. ``priors``: a posterior for the matrix, when some transitions are too rare to have been seen.
 4. ``comparisons``: which rates matter. ``variable_years``: growth and extinction as years vary.
 
-``labels`` reads vectors and matrices as users type them. Three modules stand alone:
-``stable_age`` gives a growth rate from births by age, and ``ricker`` and ``dispersal`` are
-models fitted by ``inference.custom``.
+``labels`` reads vectors and matrices as users type them. Three modules stand alone: ``stable_age`` gives a growth rate
+from births by age, and ``ricker`` and ``dispersal`` are models fitted by ``inference.custom``.
 """
 
 from .comparisons import ltre, rate_sensitivity

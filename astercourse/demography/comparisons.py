@@ -16,10 +16,9 @@ from astercourse.inference import Estimate, delta
 def rate_sensitivity(matrix: Any, rates: Mapping[Any, float] | Estimate) -> Any:
     r"""The sensitivity and elasticity of :math:`\lambda` to the rates that make up a matrix.
 
-    By the chain rule, :math:`\partial\lambda / \partial x = \sum_{ij} s_{ij}\,
-    \partial a_{ij} / \partial x`. ``matrix`` is a SymPy matrix, and ``rates`` has its symbols'
-    values by name. An ``Estimate``, such as one from :meth:`StageCounts.derive`, gives an
-    ``Estimate``; plain numbers give a Series.
+    By the chain rule, :math:`\partial\lambda / \partial x = \sum_{ij} s_{ij}\, \partial a_{ij} / \partial x`.
+    ``matrix`` is a SymPy matrix, and ``rates`` has its symbols' values by name. An ``Estimate``, such as one from
+    :meth:`StageCounts.derive`, gives an ``Estimate``; plain numbers give a Series.
 
     >>> import sympy
     >>> rate_sensitivity(sympy.Matrix([["s + s * f"]]), {"s": 0.5, "f": 3})["elasticity"].to_dict()
@@ -47,11 +46,10 @@ def rate_sensitivity(matrix: Any, rates: Mapping[Any, float] | Estimate) -> Any:
 def ltre(treatment: Any, reference: Any) -> Any:
     r"""A life table response experiment: each entry's part in a difference of growth rates.
 
-    The parts are :math:`(a_{ij} - r_{ij})\, s_{ij}`, with the sensitivities of the matrix midway
-    between the two, and their sum is close to the difference. Each side is a model or counts, or
-    a list of them that stands for their mean matrix. Models give a matrix. Counts give an
-    ``Estimate`` labelled by (from, to), and different counts must have no records in common: to
-    compare one plot with all, pass the list of all and not their pool.
+    The parts are :math:`(a_{ij} - r_{ij})\, s_{ij}`, with the sensitivities of the matrix midway between the two, and
+    their sum is close to the difference. Each side is a model or counts, or a list of them that stands for their mean
+    matrix. Models give a matrix. Counts give an ``Estimate`` labelled by (from, to), and different counts must have no
+    records in common: to compare one plot with all, pass the list of all and not their pool.
 
     >>> ltre(MatrixModel([[0.5]], [[1]]), MatrixModel([[0.5]], [[0.25]])).sum().tolist()
     [0.75]

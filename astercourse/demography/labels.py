@@ -60,17 +60,14 @@ def read_vector(values: Any, stages: pd.Index, what: str) -> np.ndarray:
     if isinstance(values, pd.Series):
         vector = vector[_order(values.index, stages, what)]
     if vector.shape != stages.shape:
-        expected = f"a number for each of {listing(stages)} in {what}"
-        raise DataError(f"Expected {expected}; got shape {vector.shape}.")
+        raise DataError(f"Expected a number for each of {listing(stages)} in {what}; got shape {vector.shape}.")
     for stage, value in zip(stages, vector, strict=True):
         if not 0 <= value < np.inf:
             raise DataError(f"In {what}, {stage!r} has {value}; it must be known and 0 or more.")
     return vector
 
 
-def read_matrix(
-    values: Any, rows: pd.Index, columns: pd.Index, what: str, *, omitted: float = 0
-) -> np.ndarray:
+def read_matrix(values: Any, rows: pd.Index, columns: pd.Index, what: str, *, omitted: float = 0) -> np.ndarray:
     """A matrix from an array, a DataFrame, or ``{from: {to: value}}``. A blank stays NaN."""
     if isinstance(values, Mapping) and all(isinstance(v, Mapping) for v in values.values()):
         matrix = np.full((len(rows), len(columns)), omitted, float)

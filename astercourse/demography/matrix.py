@@ -19,10 +19,9 @@ NO_GROWTH = 1e-7  # with R0 this near 1, log R0 / log λ has lost half its digit
 class MatrixModel(Printable):
     r"""A population in stages that changes as :math:`n_{t+1} = A n_t`, with :math:`A = T + F`.
 
-    Columns are "from" and rows are "to". Each matrix may be an array, a DataFrame, or
-    ``{from: {to: value}}`` with the zeros left out. Labels are matched in any order, whatever
-    their case. NaN marks an unknown rate. A quantity that needs one, or is undefined for the
-    matrix, raises ``DataError`` with the reason.
+    Columns are "from" and rows are "to". Each matrix may be an array, a DataFrame, or ``{from: {to: value}}`` with the
+    zeros left out. Labels are matched in any order, whatever their case. NaN marks an unknown rate. A quantity that
+    needs one, or is undefined for the matrix, raises ``DataError`` with the reason.
 
     Args:
         T: The chance of surviving one time step and being in each stage. A column may sum to as
@@ -38,9 +37,7 @@ class MatrixModel(Printable):
     {'young': 1.0, 'adult': 2.4}
     """
 
-    def __init__(
-        self, T: Any, F: Any = None, *, C: Any = None, stages: Iterable[Hashable] | None = None
-    ) -> None:
+    def __init__(self, T: Any, F: Any = None, *, C: Any = None, stages: Iterable[Hashable] | None = None) -> None:
         if F is None:
             raise TypeError("Give both T and F. For their sum, use MatrixModel.from_matrix(A).")
         names = labels.find_stages(stages, T, F)
@@ -286,8 +283,7 @@ class MatrixModel(Printable):
 
     def _check_growth(self, what: str) -> None:
         if self.growth_rate == 0:
-            reason = "no stage leads back to itself, so the growth rate is 0."
-            raise DataError(f"The {what} is undefined: {reason}")
+            raise DataError(f"The {what} is undefined: no stage leads back to itself, so the growth rate is 0.")
 
     def _check_one_loop(self, stages: np.ndarray, what: str) -> None:
         self._check_growth(what)

@@ -24,11 +24,10 @@ GROWING = 1 + 1e-12  # a stage that never dies gives a growth rate of 1, give or
 class MatrixPosterior(Printable):
     r"""What the counts and a prior together say about a matrix model.
 
-    The fates of a stage, death included, have a Dirichlet prior with parameters :math:`\alpha`,
-    and so a Dirichlet posterior with :math:`\alpha + y`. A fertility has a gamma prior with shape
-    :math:`a` and rate :math:`b`, and so a gamma posterior with :math:`a` + offspring and
-    :math:`b` + parents. A stage with no individuals keeps its prior, and known rates stay as given.
-    Priors take the forms that :class:`MatrixModel` does, and 0 marks what is impossible.
+    The fates of a stage, death included, have a Dirichlet prior with parameters :math:`\alpha`, and so a Dirichlet
+    posterior with :math:`\alpha + y`. A fertility has a gamma prior with shape :math:`a` and rate :math:`b`, and so a
+    gamma posterior with :math:`a` + offspring and :math:`b` + parents. A stage with no individuals keeps its prior, and
+    known rates stay as given. Priors take the forms that :class:`MatrixModel` does, and 0 marks what is impossible.
 
     Args:
         counts: The data.
@@ -229,8 +228,7 @@ def _fertility_prior(prior: Any, counts: StageCounts) -> tuple[pd.DataFrame, pd.
         unseen = _unseen(counts)["fertility"]
         if len(unseen):
             fact = f"Neither the data nor a prior gives the fertility of {listing(unseen)}"
-            advice = "Pass fertility_prior to say which stages reproduce."
-            warn(f"{fact}, so it is taken as 0. {advice}", DataWarning)
+            warn(f"{fact}, so it is taken as 0. Pass fertility_prior to say which stages reproduce.", DataWarning)
         return 0.0 * counts.offspring, 0.0 * counts.offspring
     if not isinstance(prior, tuple | list) or len(prior) != 2 or isinstance(prior[0], Real):
         raise DataError(

@@ -33,9 +33,7 @@ class Ricker:
     {'R': 3.3895, 'alpha': 0.0122}
     """
 
-    def __init__(
-        self, data: Table, *, before: str = "Nt", after: str = "Ntp1", noise: str = "environmental"
-    ) -> None:
+    def __init__(self, data: Table, *, before: str = "Nt", after: str = "Ntp1", noise: str = "environmental") -> None:
         check_choice("noise", noise, NOISES)
         self.noise = noise
         self._names = (before, after)

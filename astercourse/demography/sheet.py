@@ -23,9 +23,7 @@ class Sheet(NamedTuple):
     years: pd.Index
 
 
-def read_sheet(
-    sheet: pd.DataFrame, stages: Any, dead: Any, plant: Any, year: Any, stage: Any, effort: Any
-) -> Sheet:
+def read_sheet(sheet: pd.DataFrame, stages: Any, dead: Any, plant: Any, year: Any, stage: Any, effort: Any) -> Sheet:
     """Read the wide or the long form."""
     sheet = pd.DataFrame(sheet)
     headers = set(map(fold, sheet.columns))
@@ -117,8 +115,7 @@ def follow(sheet: Sheet, recruits: Any, parents: Any, gap: Hashable, missing: st
     orphans = born.any(axis=0) & (totals == 0)
     if orphans.any():
         fact = f"The recruits of {listing(sheet.years[1:][orphans])} had no parent a year before"
-        advice = "Check parents=, or model a seed bank."
-        warn(f"{fact}, so they are not counted as offspring. {advice}", DataWarning)
+        warn(f"{fact}, so they are not counted as offspring. Check parents=, or model a seed bank.", DataWarning)
     births = born[:, time] * effort / np.where(totals > 0, totals, 1)[time]
     rule = "equally" if sheet.effort is None else "by effort"
     note = f"New plants in {listing(stages[young])} are shared {rule} among last year's"

@@ -20,11 +20,10 @@ def growth_rate(births: Estimate | ArrayLike, ages: ArrayLike) -> Any:
               = \frac{\lambda^{-a_k}}{\sum_j a_j \mu_j \lambda^{-a_j - 1}}.
 
     Args:
-        births: Offspring expected at each age per newborn, counting those who die first. An
-            ``Estimate`` gives an ``Estimate``; plain numbers give a float.
-        ages: The exponents :math:`a_j`, in the order of ``births`` or under the same labels. Pass
-            the ages themselves if offspring enter the population at once, and the ages plus one if
-            they enter it, aged 0, one step later.
+        births: Offspring expected at each age per newborn, counting those who die first. An ``Estimate`` gives an
+            ``Estimate``; plain numbers give a float.
+        ages: The exponents :math:`a_j`, in the order of ``births`` or under the same labels. Pass the ages themselves
+            if offspring enter the population at once, and the ages plus one if they enter it, aged 0, one step later.
 
     >>> round(growth_rate([1, 1], ages=[1, 2]), 6)  # Fibonacci's rabbits
     1.618034

@@ -65,16 +65,15 @@ class StageCounts(Printable):
         taken to have been searched in every year.
 
         Args:
-            plant, year, stage: The long form's columns; ``plant`` may be a list. For a wide sheet,
-                ``stage`` lists the years' columns, by default all with a number in their name.
-            recruits: The stages in which a plant new since the last census is an offspring, by
-                default the youngest seen. Other newcomers are followed, but are nobody's offspring.
-            parents, effort: Each year's recruits are shared among the plants that were in the
-                stages ``parents`` a year before: equally, or in proportion to the column
-                ``effort``, such as fruits (for a wide sheet, a list like ``stage``). The default is
-                the last stage, or with effort all.
-            gap: What a blank between two sightings means: a stage, such as ``"dormant"``, or
-                ``"omit"`` the steps into and out of it, which understates survival.
+            plant, year, stage: The long form's columns; ``plant`` may be a list. For a wide sheet, ``stage`` lists the
+                years' columns, by default all with a number in their name.
+            recruits: The stages in which a plant new since the last census is an offspring, by default the youngest
+                seen. Other newcomers are followed, but are nobody's offspring.
+            parents, effort: Each year's recruits are shared among the plants that were in the stages ``parents`` a year
+                before: equally, or in proportion to the column ``effort``, such as fruits (for a wide sheet, a list
+                like ``stage``). The default is the last stage, or with effort all.
+            gap: What a blank between two sightings means: a stage, such as ``"dormant"``, or ``"omit"`` the steps into
+                and out of it, which understates survival.
             dead, missing_fate: As in :meth:`from_table`, for a plant that vanishes for good.
             by_year: Gives a dict of counts, by the year in which each step starts, not their pool.
 
@@ -157,9 +156,7 @@ class StageCounts(Printable):
         )
 
     @classmethod
-    def from_matrices(
-        cls, T: Any, F: Any, start: Any, *, stages: Sequence[Hashable] | None = None
-    ) -> Self:
+    def from_matrices(cls, T: Any, F: Any, start: Any, *, stages: Sequence[Hashable] | None = None) -> Self:
         """Recover the counts from ``T`` and ``F`` and the numbers they were estimated from.
 
         >>> StageCounts.from_matrices([[0.75]], [[0.5]], [8], stages=["adult"]).fates
@@ -235,11 +232,10 @@ class StageCounts(Printable):
     def estimate(self) -> Estimate:
         r"""The non-zero entries of ``T`` and ``F``, labelled by (matrix, from, to).
 
-        The fates of a stage are multinomial, with covariance
-        :math:`(\operatorname{diag} p - p p^T) / n`. A fertility has the Poisson variance
-        :math:`f / n`, or the parents' own spread if that is more, and covaries with the fates as
-        it did among the parents. Shares of recruits, and any fractions, are expected numbers, so
-        both variances add. What was never seen, or is given as known, has no variance at all.
+        The fates of a stage are multinomial, with covariance :math:`(\operatorname{diag} p - p p^T) / n`. A fertility
+        has the Poisson variance :math:`f / n`, or the parents' own spread if that is more, and covaries with the fates
+        as it did among the parents. Shares of recruits, and any fractions, are expected numbers, so both variances add.
+        What was never seen, or is given as known, has no variance at all.
         """
         model = self.model
         k = len(self.stages)

@@ -20,16 +20,13 @@ MOST_INPUTS = 50  # beyond this, differentiate by the fitted parameters, which a
 DIGITS = 40  # for SymPy, so that cancellation leaves a float's 16
 
 
-def delta(
-    g: Any, estimate: Estimate, *, jacobian: Callable | None = None, names: Names = None
-) -> Estimate:
+def delta(g: Any, estimate: Estimate, *, jacobian: Callable | None = None, names: Names = None) -> Estimate:
     r"""The estimate of :math:`g(\theta)`, with covariance :math:`\nabla g\, V\, \nabla g^T`.
 
     Args:
-        g: A Python function of the values, differentiated numerically. It gets a float for a single
-            quantity, and otherwise a vector that can be indexed by label or by position. Or a SymPy
-            expression (or a list, dict or matrix of them) whose symbols are named after the
-            estimate's labels, differentiated exactly.
+        g: A Python function of the values, differentiated numerically. It gets a float for a single quantity, and
+            otherwise a vector that can be indexed by label or by position. Or a SymPy expression (or a list, dict or
+            matrix of them) whose symbols are named after the estimate's labels, differentiated exactly.
         estimate: The values of :math:`\theta` and their covariance :math:`V`.
         jacobian: The derivative of a Python function, to use in place of the numeric one.
         names: Labels for the result, if ``g`` does not return a dict or a Series.

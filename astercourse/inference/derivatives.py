@@ -174,9 +174,7 @@ def _search(
     return best
 
 
-def _difference(
-    change: Any, centre: np.ndarray, step: float, order: int, side: int
-) -> tuple[Difference, np.ndarray]:
+def _difference(change: Any, centre: np.ndarray, step: float, order: int, side: int) -> tuple[Difference, np.ndarray]:
     """SciPy's derivative at one step, and the outputs for which that step was too long."""
     seen = []
 

@@ -54,11 +54,10 @@ class EstimateParts:
 class Estimate(Printable):
     """Estimated values and their covariance.
 
-    An estimate keeps the Jacobian :math:`B` of its values with respect to the fitted parameters,
-    whose covariance is :math:`V`. Its own covariance :math:`B V B^T` is formed only on request.
-    Indexing (by label, as with ``Series.loc``), arithmetic, ``weights @ estimate`` and ``sum``
-    give new estimates with the right standard errors. A value that the data cannot determine
-    is NaN, and prints as "not estimable".
+    An estimate keeps the Jacobian :math:`B` of its values with respect to the fitted parameters, whose covariance is
+    :math:`V`. Its own covariance :math:`B V B^T` is formed only on request. Indexing (by label, as with
+    ``Series.loc``), arithmetic, ``weights @ estimate`` and ``sum`` give new estimates with the right standard errors. A
+    value that the data cannot determine is NaN, and prints as "not estimable".
 
     Args:
         value: A number, or a sequence, mapping or Series of numbers.
@@ -76,9 +75,7 @@ class Estimate(Printable):
     __pandas_priority__ = 5000
     __iter__ = None
 
-    def __init__(
-        self, value: ArrayLike | Mapping[Any, float], cov: ArrayLike, names: Names = None
-    ) -> None:
+    def __init__(self, value: ArrayLike | Mapping[Any, float], cov: ArrayLike, names: Names = None) -> None:
         values, labels, scalar = labelled(value, names)
         # The values are their own parameters, so the Jacobian is the identity.
         parameters = FittedParameters(labels, covariance_factor(cov, labels))
@@ -133,9 +130,8 @@ class Estimate(Printable):
         """The covariance matrix of the values."""
         if len(self) > MOST_COVARIANCE_ROWS:
             raise DataError(
-                f"The covariance of {len(self):,} values would take {8e-9 * len(self) ** 2:,.0f} "
-                f"GB (the limit is {MOST_COVARIANCE_ROWS:,} values). Use .se, or select or sum "
-                "the values you need first."
+                f"The covariance of {len(self):,} values would take {8e-9 * len(self) ** 2:,.0f} GB (the limit is "
+                f"{MOST_COVARIANCE_ROWS:,} values). Use .se, or select or sum the values you need first."
             )
         factor = self.parts.covariance_factor()
         return pd.DataFrame(factor @ factor.T, self.parts.labels, self.parts.labels)

@@ -1,8 +1,7 @@
 """The three tests of nested hypotheses, which agree in large samples.
 
-The likelihood ratio test needs both models fitted, Rao's only the smaller, and Wald's only the
-bigger. Each refers its statistic to the chi-square distribution, or to F if the fit's covariance
-has few degrees of freedom.
+The likelihood ratio test needs both models fitted, Rao's only the smaller, and Wald's only the bigger. Each refers its
+statistic to the chi-square distribution, or to F if the fit's covariance has few degrees of freedom.
 """
 
 from collections.abc import Sequence
@@ -80,12 +79,11 @@ class ChiSquareTest(Printable):
 def anova(*fits: Fit) -> pd.DataFrame:
     """Likelihood ratio tests of nested fits, given from smallest to biggest.
 
-    Each row has a model's ``n_params`` and ``deviance``, and tests the model above it: the
-    ``statistic`` is the fall in deviance, referred to chi-square on ``df`` degrees of freedom.
-    For least squares with ``use_t`` it is F, as in R. For a variance, or Poisson against
-    an estimated size, it is a mixture. With such a size, every deviance shown is ``-2 * llf``.
-    Models that are not nested, or not fitted to the same data, raise ``DataError``. (That one
-    Python function is a special case of another cannot be checked, beyond its size and its fit.)
+    Each row has a model's ``n_params`` and ``deviance``, and tests the model above it: the ``statistic`` is the fall in
+    deviance, referred to chi-square on ``df`` degrees of freedom. For least squares with ``use_t`` it is F, as in R.
+    For a variance, or Poisson against an estimated size, it is a mixture. With such a size, every deviance shown is
+    ``-2 * llf``. Models that are not nested, or not fitted to the same data, raise ``DataError``. (That one Python
+    function is a special case of another cannot be checked, beyond its size and its fit.)
     """
     if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
         raise DataError("anova compares two or more fits: anova(smaller, bigger).")
@@ -106,9 +104,8 @@ def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
     """The likelihood ratio test of one fit against a bigger one."""
     if "robust" in (small.cov_type, big.cov_type):
         raise DataError(
-            "A likelihood ratio trusts the model's variances, and a robust fit does not. Use "
-            "wald_test(bigger, names of the extra parameters) or, for aster fits, "
-            f"rao_test(smaller, {big.model_name!r})."
+            "A likelihood ratio trusts the model's variances, and a robust fit does not. Use wald_test(bigger, names "
+            f"of the extra parameters) or, for aster fits, rao_test(smaller, {big.model_name!r})."
         )
     boundary = big.boundary_df(small)
     if hasattr(big, "df_beyond"):  # it estimates its families' parameters
@@ -133,9 +130,8 @@ def fall_in_deviance(small: Fit, big: Fit) -> float:
     tolerance = getattr(big, "deviance_tolerance", DEVIANCE_TOLERANCE)  # more, if approximate
     if statistic < -tolerance - DEVIANCE_ROUNDING * abs(of_small):
         raise DataError(
-            f"The bigger model, {big.model_name!r}, fits worse than {small.model_name!r}. Either "
-            "they are not nested, or it stopped at a local maximum: start it from the smaller "
-            "one's fit."
+            f"The bigger model, {big.model_name!r}, fits worse than {small.model_name!r}. Either they are not nested, "
+            "or it stopped at a local maximum: start it from the smaller one's fit."
         )
     return max(statistic, 0.0)
 

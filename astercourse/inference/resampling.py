@@ -162,9 +162,7 @@ def _replicate(draw: Any, statistic: Any, labels: pd.Index, seed: list, number: 
     return _Replicate(np.append(values, np.nan)[order], np.append(se, np.nan)[order], status)
 
 
-def _run(
-    replicate: Callable[[int], _Replicate], count: int, n_jobs: int | None, progress: bool
-) -> list[_Replicate]:
+def _run(replicate: Callable[[int], _Replicate], count: int, n_jobs: int | None, progress: bool) -> list[_Replicate]:
     """Every replicate in order, computed in batches by the workers."""
     from joblib import Parallel, delayed
     from tqdm import tqdm
@@ -246,18 +244,16 @@ class Bootstrap(Printable):
         lost = missing.any(axis=1).sum()
         if lost:
             problems.append(
-                f"{lost:,} of {total:,} replicates have no value for "
-                f"{listing(missing.columns[missing.any()])}. The summaries use the others, which "
-                "may bias them; see .status and .replicates."
+                f"{lost:,} of {total:,} replicates have no value for {listing(missing.columns[missing.any()])}. The "
+                "summaries use the others, which may bias them; see .status and .replicates."
             )
         return tuple(problems)
 
     def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> Any:
         r"""Intervals with coverage ``1 - alpha``, by ``method="percentile"`` or ``"t"``.
 
-        The first takes quantiles of the replicates :math:`\psi^*`. The second takes quantiles
-        :math:`t` of :math:`(\psi^* - \hat\psi)/\mathrm{se}^*`, and gives
-        :math:`\hat\psi - t\,\mathrm{se}`.
+        The first takes quantiles of the replicates :math:`\psi^*`. The second takes quantiles :math:`t` of
+        :math:`(\psi^* - \hat\psi)/\mathrm{se}^*`, and gives :math:`\hat\psi - t\,\mathrm{se}`.
         """
         check_alpha(alpha)
         check_choice("method", method, ("percentile", "t"))

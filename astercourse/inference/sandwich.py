@@ -77,9 +77,8 @@ class Sandwich:
         lone = listing(self.clusters.names[list(self._lone_directions)])
         if lone:
             messages.append(
-                f"Some coefficients rest on a single case or cluster ({lone}), so they have the "
-                "model's variance and not a robust one. Pool rare levels, and keep the clusters "
-                "out of the formula."
+                f"Some coefficients rest on a single case or cluster ({lone}), so they have the model's variance and "
+                "not a robust one. Pool rare levels, and keep the clusters out of the formula."
             )
         return messages
 

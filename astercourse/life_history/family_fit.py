@@ -38,9 +38,7 @@ class FamilyFit(AsterFit):
     Poisson. The deviance is ``-2 * llf``, since the base measure depends on these parameters.
     """
 
-    _remedies = (
-        'Bootstrap with resample=True; or give the families numbers, and use cov_type="robust".'
-    )
+    _remedies = 'Bootstrap with resample=True; or give the families numbers, and use cov_type="robust".'
 
     def __init__(self, search: FamilySearch) -> None:
         self._search = search
@@ -121,9 +119,7 @@ class FamilyFit(AsterFit):
         new = self._lay_out(newdata)
         return self._jointly(lambda fit: fit.predict(_for(fit, new), parameter))
 
-    def total(
-        self, nodes: Any, newdata: Any = None, by: Any = None, *, average: bool = False
-    ) -> Estimate:
+    def total(self, nodes: Any, newdata: Any = None, by: Any = None, *, average: bool = False) -> Estimate:
         """As for any aster fit."""
         new = self._lay_out(newdata)
         return self._jointly(lambda fit: fit.total(nodes, _for(fit, new), by, average=average))
@@ -254,10 +250,7 @@ class FamilyFit(AsterFit):
     def _neighbours(self) -> dict[int, list[AsterFit]]:
         """The fits on each side of each family parameter that is not at a limit."""
         nudges = NUDGE * np.eye(len(self._logs))
-        return {
-            k: [self._search.fit_at(self._logs + side * nudges[k]) for side in (-1, 1)]
-            for k in self._top.free
-        }
+        return {k: [self._search.fit_at(self._logs + side * nudges[k]) for side in (-1, 1)] for k in self._top.free}
 
     def _slopes(self, ask: Callable[[AsterFit], np.ndarray], count: int) -> np.ndarray:
         """The derivatives of some values by each family parameter, as the coefficients follow."""

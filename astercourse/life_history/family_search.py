@@ -99,9 +99,7 @@ class FamilySearch:
             raise DataError(f"The values of {name!r} are large and nearly equal. Centre them.")
         return np.finfo(float).tiny, np.sqrt(variance), np.inf
 
-    def _derivatives(
-        self, fit: AsterFit, logs: np.ndarray, free: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _derivatives(self, fit: AsterFit, logs: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The score and the observed information of the profile, for the free parameters.
 
         A parameter does two things. It moves the means, just as one more column of the model

@@ -21,11 +21,10 @@ from astercourse.life_history.profiles import Profile
 class AsterFit(Fit):
     """A fitted aster model, as ``aster`` returns it. Its ``model`` is an ``AsterModel``.
 
-    When the MLE does not exist this is the limiting model: the deviance, and every value that is
-    still estimable, are those of the limit, and all other values are NaN. So is anything
-    computed from such a value; for a contrast between groups that are each estimable, subtract
-    their predictions and not their coefficients. A prediction that would depend on which aliased
-    column was dropped is NaN too.
+    When the MLE does not exist this is the limiting model: the deviance, and every value that is still estimable, are
+    those of the limit, and all other values are NaN. So is anything computed from such a value; for a contrast between
+    groups that are each estimable, subtract their predictions and not their coefficients. A prediction that would
+    depend on which aliased column was dropped is NaN too.
     """
 
     _remedies = (
@@ -114,20 +113,17 @@ class AsterFit(Fit):
     def predict(self, newdata: Any = None, parameter: str = "mu") -> Estimate:
         """``"mu"``, ``"xi"``, ``"theta"`` or ``"phi"`` for each individual and node.
 
-        ``newdata`` is a frame with a row of covariates for each individual, or a mapping such as
-        ``{"site": "ridge"}``; ``{}`` is one individual with no covariates. A long frame with
-        ``id`` and ``varb``, or ``AsterData``, serves for covariates that vary by node. Roots are 1
-        unless ``newdata`` has the column that held them. By default, the fitted individuals in
-        their own order. The result's labels are ``(id, varb)``.
+        ``newdata`` is a frame with a row of covariates for each individual, or a mapping such as ``{"site": "ridge"}``;
+        ``{}`` is one individual with no covariates. A long frame with ``id`` and ``varb``, or ``AsterData``, serves for
+        covariates that vary by node. Roots are 1 unless ``newdata`` has the column that held them. By default, the
+        fitted individuals in their own order. The result's labels are ``(id, varb)``.
         """
         check_choice("parameter", parameter, CHAIN)
         layout, predictor = self.individuals(newdata)
         value, tangent = prediction.value_and_tangent(predictor, self.solution.beta, parameter)
         return self._estimate(value[layout.order], layout.index, tangent[:, *layout.order].T)
 
-    def total(
-        self, nodes: Nodes, newdata: Any = None, by: Any = None, *, average: bool = False
-    ) -> Estimate:
+    def total(self, nodes: Nodes, newdata: Any = None, by: Any = None, *, average: bool = False) -> Estimate:
         """The expected sum over some nodes, such as fitness, scaled up past any ``Subsample``.
 
         Args:

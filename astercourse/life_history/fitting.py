@@ -26,23 +26,22 @@ def aster(
     r"""Fit an aster model by maximum likelihood.
 
     Args:
-        formula: In R's spelling, such as ``"resp ~ varb + fit:(site * height)"``. It may use
-            ``varb`` (the node's name), the graph's facts and the data's columns. A formula is code:
-            never build one from text that you do not trust.
-        data: The responses and covariates, on their graph. If a family there lacks its size or
-            ``sd``, that is estimated too, and the result is a ``FamilyFit``.
-        kind: ``"unconditional"`` for :math:`\varphi = a + M\beta`, ``"conditional"`` for
-            :math:`\theta = a + M\beta`.
-        origin: :math:`a`: a number, or a mapping from each node to one. By default, as in R's
-            aster, :math:`\beta = 0` means :math:`\theta = 0` (-1 for negative binomials, and the
-            standard normal for a location-scale group). R's aster2 has ``origin=0``.
-        random: A name for each variance, and the terms whose normal effects share it, 5,000 at
-            most: ``{"block": "fit:block", "parental": "fit:factor(sire) + fit:factor(dam)"}``, or
-            ``"fit:height:block"`` for slopes. The result is then a ``RandomEffectsFit``.
-        cov_type: ``"robust"`` takes the standard errors from how much individuals really differ,
-            and not from the families' variances. The estimates stay the same. See ``Fit``.
-        cluster: For a robust fit, a column such as ``"plot"`` whose levels are independent though
-            the individuals within one are not.
+        formula: In R's spelling, such as ``"resp ~ varb + fit:(site * height)"``. It may use ``varb`` (the node's
+            name), the graph's facts and the data's columns. A formula is code: never build one from text that you do
+            not trust.
+        data: The responses and covariates, on their graph. If a family there lacks its size or ``sd``, that is
+            estimated too, and the result is a ``FamilyFit``.
+        kind: ``"unconditional"`` for :math:`\varphi = a + M\beta`, ``"conditional"`` for :math:`\theta = a + M\beta`.
+        origin: :math:`a`: a number, or a mapping from each node to one. By default, as in R's aster, :math:`\beta = 0`
+            means :math:`\theta = 0` (-1 for negative binomials, and the standard normal for a location-scale group).
+            R's aster2 has ``origin=0``.
+        random: A name for each variance, and the terms whose normal effects share it, 5,000 at most: ``{"block":
+            "fit:block", "parental": "fit:factor(sire) + fit:factor(dam)"}``, or ``"fit:height:block"`` for slopes. The
+            result is then a ``RandomEffectsFit``.
+        cov_type: ``"robust"`` takes the standard errors from how much individuals really differ, and not from the
+            families' variances. The estimates stay the same. See ``Fit``.
+        cluster: For a robust fit, a column such as ``"plot"`` whose levels are independent though the individuals
+            within one are not.
 
     >>> graph = Graph([Node("alive", Bernoulli()), Node("seeds", Poisson(), after="alive")])
     >>> plants = pd.DataFrame({"alive": [1, 0, 1, 1], "seeds": [7, 0, 2, 3]})

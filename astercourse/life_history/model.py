@@ -25,18 +25,15 @@ MARGIN = 10  # new data may miss a dependence among columns by this times what t
 class AsterModel:
     r"""The model :math:`\varphi = a + M\beta`, or :math:`\theta = a + M\beta` if conditional.
 
-    It takes the arguments of ``aster``, and gives the likelihood and simulations at any
-    coefficients. ``names`` lists those; ``aliased`` lists the columns that were dropped because
-    they add nothing to earlier ones.
+    It takes the arguments of ``aster``, and gives the likelihood and simulations at any coefficients. ``names`` lists
+    those; ``aliased`` lists the columns that were dropped because they add nothing to earlier ones.
 
     >>> data = AsterData.from_wide(pd.DataFrame({"eggs": [3, 5]}), Graph([Node("eggs", Poisson())]))
     >>> AsterModel("resp ~ 1", data).score([0.0]).tolist()
     [6.0]
     """
 
-    def __init__(
-        self, formula: str, data: AsterData, kind: str = "unconditional", origin: Origin = None
-    ) -> None:
+    def __init__(self, formula: str, data: AsterData, kind: str = "unconditional", origin: Origin = None) -> None:
         if not isinstance(data, AsterData):
             raise DataError(
                 f"Expected AsterData, got {type(data).__name__}. Lay the table out on its graph "

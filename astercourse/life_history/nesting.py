@@ -38,9 +38,7 @@ def score_statistic(
     return float(standardized @ standardized), df
 
 
-def restrictions(
-    small: AsterModel, big: AsterModel, covariance_factor: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def restrictions(small: AsterModel, big: AsterModel, covariance_factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """C and b such that C beta = b says that the smaller model holds, for Wald's test.
 
     They are scaled so that the covariance of C beta is the identity.

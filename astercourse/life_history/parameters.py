@@ -155,9 +155,7 @@ def _next_parameter(here: str, target: str, linear: str) -> str:
     return PARAMETERS[position + 1 if goal > position else position - 1]
 
 
-def _follow_arrow(
-    model: AsterModel, here: str, there: str, value: np.ndarray, tangent: np.ndarray
-) -> Pair:
+def _follow_arrow(model: AsterModel, here: str, there: str, value: np.ndarray, tangent: np.ndarray) -> Pair:
     """The map from one parameter to a neighbour."""
     predictor = model.predictor
     layout = model.data.layout

@@ -84,9 +84,7 @@ class RandomEffectsFit(AsterFit):
             )
         return tuple(messages)
 
-    def predict(
-        self, newdata: Any = None, parameter: str = "mu", *, effects: Any = "typical"
-    ) -> Estimate:
+    def predict(self, newdata: Any = None, parameter: str = "mu", *, effects: Any = "typical") -> Estimate:
         """As for any aster fit, in the groups that ``effects`` says.
 
         ``"typical"`` is a group whose effects are 0, ``"predicted"`` is the groups that the data
@@ -215,9 +213,7 @@ class RandomEffectsFit(AsterFit):
             )
         return mean, tangent
 
-    def _sums(
-        self, labels: pd.Index, sums: Any, groups: _Groups, mean: np.ndarray, tangent: np.ndarray
-    ) -> Estimate:
+    def _sums(self, labels: pd.Index, sums: Any, groups: _Groups, mean: np.ndarray, tangent: np.ndarray) -> Estimate:
         """The sparse matrix ``sums`` times the means, with the errors of any predicted effects."""
         by_parameter, by_slot = np.split(tangent, [len(self.joint)])
         jacobian = sums @ by_parameter.reshape(len(self.joint), -1).T

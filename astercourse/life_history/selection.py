@@ -23,11 +23,10 @@ def selection_gradients(
 ) -> Estimate:
     r"""The average first and second derivatives of relative fitness by some traits.
 
-    With expected fitness :math:`w(z)`, and means over the fitted individuals who have the nodes,
-    ``["directional"]`` is :math:`\overline{\partial w / \partial z_j} / \bar w`, and
-    ``["quadratic"]`` is :math:`\overline{\partial^2 w / \partial z_j \partial z_k} / \bar w`,
-    labelled like ``"x:x"`` and ``"x:y"``. These are Lande and Arnold's gradients if the traits are
-    normal, so ``"x:x"`` is *twice* a regression's coefficient of :math:`x^2`. Standard errors take
+    With expected fitness :math:`w(z)`, and means over the fitted individuals who have the nodes, ``["directional"]`` is
+    :math:`\overline{\partial w / \partial z_j} / \bar w`, and ``["quadratic"]`` is :math:`\overline{\partial^2 w /
+    \partial z_j \partial z_k} / \bar w`, labelled like ``"x:x"`` and ``"x:y"``. These are Lande and Arnold's gradients
+    if the traits are normal, so ``"x:x"`` is *twice* a regression's coefficient of :math:`x^2`. Standard errors take
     the individuals' traits as given. Any random effects are 0.
 
     Args:

@@ -15,9 +15,7 @@ from astercourse.plots.style import COLORS, Panel, axes, label_rows, note_missin
 PROFILE_POINTS = 41  # enough for a smooth curve, and each costs a fit
 
 
-def intervals(
-    estimate: Estimate, *, alpha: float = 0.05, shift: float = 0, ax: Panel = None, **style: Any
-) -> Axes:
+def intervals(estimate: Estimate, *, alpha: float = 0.05, shift: float = 0, ax: Panel = None, **style: Any) -> Axes:
     """Each value as a point with its Wald interval, a row per label; of a fit, its parameters.
 
     ``shift`` moves the rows, so that a second estimate fits beside the first.
@@ -43,9 +41,7 @@ def effects(fit: Any, name: str, *, ax: Panel = None, **style: Any) -> Axes:
     return ax
 
 
-def band(
-    x: ArrayLike, estimate: Estimate, *, alpha: float = 0.05, ax: Panel = None, **style: Any
-) -> Axes:
+def band(x: ArrayLike, estimate: Estimate, *, alpha: float = 0.05, ax: Panel = None, **style: Any) -> Axes:
     """The values as a curve over ``x``, which may be in any order, with Wald intervals shaded."""
     ax = axes(ax)
     ax.xaxis.update_units(x)  # so that labels and dates have positions too
@@ -68,9 +64,7 @@ def _left_to_right(table: pd.DataFrame, x: np.ndarray) -> pd.DataFrame:
     return table
 
 
-def profile(
-    fit: Fit, name: str, values: ArrayLike | None = None, *, alpha: float = 0.05, ax: Panel = None
-) -> Axes:
+def profile(fit: Fit, name: str, values: ArrayLike | None = None, *, alpha: float = 0.05, ax: Panel = None) -> Axes:
     """A parameter's profile, with the cutoff and the ends of its interval.
 
     By default the ``values`` reach a little beyond the interval, which must then be finite.

@@ -12,9 +12,7 @@ from astercourse.plots.estimates import band
 from astercourse.plots.style import COLORS, axes, note_missing, plain
 
 
-def landscape(
-    surface: Landscape, *, show: str = "value", levels: Any = 7, ax: Axes | None = None
-) -> Axes:
+def landscape(surface: Landscape, *, show: str = "value", levels: Any = 7, ax: Axes | None = None) -> Axes:
     """Contours of fitness (or of its ``"se"``) over two traits, with the data.
 
     A star marks the peak, unless the highest point is on the grid's edge, where the ground may
@@ -23,9 +21,7 @@ def landscape(
     check_choice("show", show, ("value", "se"))
     traits = [surface.observed[name] for name in surface.observed]
     if len(traits) > 2:
-        raise DataError(
-            f"A plot shows one or two traits, not {len(traits)}; fix the others in at=."
-        )
+        raise DataError(f"A plot shows one or two traits, not {len(traits)}; fix the others in at=.")
     ax = axes(ax)
     if len(traits) == 1:
         _curve(ax, surface, show, traits[0])
@@ -47,14 +43,10 @@ def _curve(ax: Axes, surface: Landscape, show: str, trait: pd.Series) -> None:
     ax.plot(trait, just_above_axis, "|", color=COLORS["grey"], transform=ax.get_xaxis_transform())
 
 
-def _contours(
-    ax: Axes, surface: Landscape, show: str, traits: list[pd.Series], levels: Any
-) -> None:
+def _contours(ax: Axes, surface: Landscape, show: str, traits: list[pd.Series], levels: Any) -> None:
     table = getattr(surface, show)
     ax.plot(*traits, "o", color=COLORS["grey"], markersize=2.5, alpha=0.7)
-    lines = ax.contour(
-        table.index, table.columns, table.T, levels, colors=COLORS["blue"], linewidths=1
-    )
+    lines = ax.contour(table.index, table.columns, table.T, levels, colors=COLORS["blue"], linewidths=1)
     ax.clabel(lines, fmt="%g", fontsize=8)
     note_missing(ax, int(table.isna().sum().sum()), "grid points not estimable")
     if not table.isna().any(axis=None):  # or else the peak could be in a gap

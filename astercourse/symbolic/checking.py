@@ -147,9 +147,8 @@ class _Comparison:
         worst = np.lexsort((gap, relative_gap.round(3), wrong))[-1]
         numeric = 0 if self.is_zero[worst] else self.numeric[worst]
         raise AssertionError(
-            f"The derivative disagrees with finite differences in {wrong.sum()} of {len(gap)} "
-            f"entries.\nThe worst is {self.labels[worst]}: claimed {self.claimed[worst]:.7g}, "
-            f"numeric {numeric:.7g}."
+            f"The derivative disagrees with finite differences in {wrong.sum()} of {len(gap)} entries.\nThe worst is "
+            f"{self.labels[worst]}: claimed {self.claimed[worst]:.7g}, numeric {numeric:.7g}."
         )
 
     def require_precision(self) -> None:

@@ -202,8 +202,7 @@ class _Column:
             advice = f", or {otherwise}" if otherwise else ""
             self.notes.append(
                 f"{self.name!r} {reading} {listing(map(repr, values), 4)} (first in row "
-                f"{self.cells.isin(values).idxmax()}). Pass text=[{self.name!r}] to keep it all "
-                f"as labels{advice}."
+                f"{self.cells.isin(values).idxmax()}). Pass text=[{self.name!r}] to keep it all as labels{advice}."
             )
 
     def _refuse(self, values: Iterable[Any], why: str) -> pd.Series:

@@ -69,24 +69,23 @@ def maximum_likelihood(
     The covariance is the inverse of the observed information, :math:`-\nabla^2 \ell(\hat\theta)`.
 
     Args:
-        model: A function whose arguments are named after parameters and after columns of ``data``,
-            which arrive as NumPy arrays; ``**rest`` receives any other parameters. It returns each
-            case's log likelihood, or the distribution of ``response``, such as
-            ``scipy.stats.poisson(mean)``.
+        model: A function whose arguments are named after parameters and after columns of ``data``, which arrive as
+            NumPy arrays; ``**rest`` receives any other parameters. It returns each case's log likelihood, or the
+            distribution of ``response``, such as ``scipy.stats.poisson(mean)``.
         data: A DataFrame, or a dict of arrays, with a row for each case.
-        start: A dict of starting values, which names the parameters. Or several, as a list of dicts
-            or a DataFrame: the best result is kept, and ``optima`` lists them all.
+        start: A dict of starting values, which names the parameters. Or several, as a list of dicts or a DataFrame: the
+            best result is kept, and ``optima`` lists them all.
         response: The column that the distribution describes.
         positive, bounds: Parameters that must be above 0, and other limits, like ``{"p": (0, 1)}``.
         fixed: Parameters to hold at known values, as in ``{"k": 2}``. They need no start.
         weights: How many identical cases each row stands for: a column's name, or the numbers.
-        score: A function like ``model`` that returns a dict: for each parameter, the derivative of
-            each case's log likelihood. It is checked numerically. By default, differences are used.
-        distribution: A function like ``model`` that returns the distribution of ``response``, for
-            residuals and simulation when ``model`` returns log likelihoods, which fit faster.
+        score: A function like ``model`` that returns a dict: for each parameter, the derivative of each case's log
+            likelihood. It is checked numerically. By default, differences are used.
+        distribution: A function like ``model`` that returns the distribution of ``response``, for residuals and
+            simulation when ``model`` returns log likelihoods, which fit faster.
         name: What tables of several models call this one.
-        cov_type, cluster: ``"robust"`` for the sandwich covariance that ``Fit`` describes, and the
-            column that groups cases which are not independent.
+        cov_type, cluster: ``"robust"`` for the sandwich covariance that ``Fit`` describes, and the column that groups
+            cases which are not independent.
 
     >>> from scipy import stats
     >>> plots = {"area": [1, 2, 2, 5], "seedlings": [3, 4, 7, 11]}
@@ -184,9 +183,8 @@ class LikelihoodFit(Fit):
         names = [name for name in undetermined if name not in limits]
         if names:
             problems.append(
-                f"The Hessian is singular: the likelihood is flat or not smooth in {listing(names)}"
-                ", which have no standard errors. Drop or fix a redundant parameter, or try other "
-                "starts."
+                f"The Hessian is singular: the likelihood is flat or not smooth in {listing(names)}, which have no "
+                "standard errors. Drop or fix a redundant parameter, or try other starts."
             )
         return tuple(problems)
 
@@ -338,9 +336,8 @@ class LikelihoodFit(Fit):
             raise DataError(f"({small.name}) and ({big.name}) were not fitted to the same data.")
         if bigger.n_params <= self.n_params or bigger.llf < self.llf - SAME_COST:
             raise DataError(
-                f"({big.name}) does not extend ({small.name}): it must have more parameters and "
-                "fit at least as well. List models from small to big, try other starts, or "
-                "compare AIC."
+                f"({big.name}) does not extend ({small.name}): it must have more parameters and fit at least as well. "
+                "List models from small to big, try other starts, or compare AIC."
             )
         return bigger.n_params - self.n_params
 

@@ -240,9 +240,8 @@ class Model:
         law = self.distribution and self.distribution(self.columns, self.parameters.natural(u))
         if not hasattr(law, method):
             raise DataError(
-                f"This needs the response's distribution, with its {method}() method. Fit with "
-                "response= and a model that returns, say, scipy.stats.poisson(mean); or pass such "
-                "a function as distribution=."
+                f"This needs the response's distribution, with its {method}() method. Fit with response= and a model "
+                "that returns, say, scipy.stats.poisson(mean); or pass such a function as distribution=."
             )
         return law
 

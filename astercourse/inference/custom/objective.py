@@ -150,9 +150,7 @@ def scales(objective: Objective, u: np.ndarray) -> np.ndarray:
     return guess * _lengths(objective, u, np.diag(guess), longest)
 
 
-def _lengths(
-    objective: Objective, u: np.ndarray, basis: np.ndarray, longest: np.ndarray
-) -> np.ndarray:
+def _lengths(objective: Objective, u: np.ndarray, basis: np.ndarray, longest: np.ndarray) -> np.ndarray:
     """For each direction, the multiple of it, up to ``longest``, that has a curvature near 1."""
     centre = objective.cost(u)
     lengths = np.minimum(1.0, longest)
@@ -199,9 +197,7 @@ def _derivatives(
     return (4 * fine_slope - coarse_slope) / 3, fine - change / 3, smooth
 
 
-def _differences(
-    objective: Objective, u: np.ndarray, basis: np.ndarray, step: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _differences(objective: Objective, u: np.ndarray, basis: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
     """The gradient and Hessian in a basis, from central differences with one step."""
     exact = objective.derivative
     residuals = objective.residuals

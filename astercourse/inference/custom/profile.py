@@ -57,8 +57,7 @@ class Profile:
         if statistic < -STATISTIC_TOLERANCE:
             better = self.parameters.named(np.insert(minimum.point, self.k, u))
             start = {name: float(f"{value:.6g}") for name, value in better.items()}
-            advice = f"Fit again with {start=}."
-            raise DataError(f"The profile found a higher likelihood than the fit's. {advice}")
+            raise DataError(f"The profile found a higher likelihood than the fit's. Fit again with {start=}.")
         return max(statistic, 0.0)
 
     def _follow_valley(self, u: float) -> Minimum:

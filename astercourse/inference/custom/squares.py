@@ -44,19 +44,17 @@ def least_squares(
 ) -> "LeastSquaresFit":
     r"""Minimise :math:`\mathrm{SSE} = \sum_i w_i (y_i - f_i(\theta))^2`.
 
-    With :math:`\hat\sigma^2 = \mathrm{SSE}/n`, the log likelihood is
-    :math:`-\frac{n}{2}(\log 2\pi\hat\sigma^2 + 1) + \frac12 \sum_i \log w_i`. AIC counts
-    :math:`\sigma` as a parameter.
+    With :math:`\hat\sigma^2 = \mathrm{SSE}/n`, the log likelihood is :math:`-\frac{n}{2}(\log 2\pi\hat\sigma^2 + 1) +
+    \frac12 \sum_i \log w_i`. AIC counts :math:`\sigma` as a parameter.
 
     Args:
         mean: The function :math:`f`, with arguments named after parameters and columns of ``data``.
         weights: A column's name, or the :math:`w_i`. Case i has variance :math:`\sigma^2/w_i`.
-        use_t: Use :math:`\mathrm{SSE}/(n - p)`, the ``gauss_newton`` covariance, and t and F in
-            intervals and tests, as R's ``nls`` does. Without it, :math:`n - p < 20` is warned of.
-        jacobian: A function like ``mean`` that returns a dict: for each parameter, the derivative
-            of each case's mean. It is checked numerically. By default, differences are used.
-        data, response, start, positive, bounds, fixed, name, cov_type, cluster: As for
-            :func:`maximum_likelihood`.
+        use_t: Use :math:`\mathrm{SSE}/(n - p)`, the ``gauss_newton`` covariance, and t and F in intervals and tests, as
+            R's ``nls`` does. Without it, :math:`n - p < 20` is warned of.
+        jacobian: A function like ``mean`` that returns a dict: for each parameter, the derivative of each case's mean.
+            It is checked numerically. By default, differences are used.
+        data, response, start, positive, bounds, fixed, name, cov_type, cluster: As for :func:`maximum_likelihood`.
 
     >>> litter = {"day": [0, 10, 20, 40, 80], "mass": [10.1, 7.9, 6.9, 4.4, 2.1]}
     >>> def decay(day, initial, rate):

@@ -20,9 +20,8 @@ from astercourse.life_history.graph import ROOT, Graph
 class AsterData:
     """Checked responses and covariates for the individuals ``ids`` on a ``graph``.
 
-    Make one with ``from_wide`` or ``from_long``. Node names match regardless of case and
-    surrounding space. A blank whose predecessor is 0 is read as 0, with a ``DataWarning``; every
-    other fault goes into one ``DataError``.
+    Make one with ``from_wide`` or ``from_long``. Node names match regardless of case and surrounding space. A blank
+    whose predecessor is 0 is read as 0, with a ``DataWarning``; every other fault goes into one ``DataError``.
 
     >>> graph = Graph([Node("alive", Bernoulli()), Node("seeds", Poisson(), after="alive")])
     >>> AsterData.from_wide(pd.DataFrame({"alive": [1, 0], "seeds": [7, 0], "x": [3, 1]}), graph)
@@ -33,9 +32,7 @@ class AsterData:
     y: np.ndarray | None = None  # nodes by individuals, with 0 where a node is absent
 
     @classmethod
-    def from_wide(
-        cls, frame: pd.DataFrame, graph: Graph, *, id: Hashable = None, root: Any = None
-    ) -> Self:
+    def from_wide(cls, frame: pd.DataFrame, graph: Graph, *, id: Hashable = None, root: Any = None) -> Self:
         """From one row for each individual and one column for each node.
 
         ``id`` names the column that labels individuals: by default ``"id"`` if there is one, and
@@ -50,9 +47,7 @@ class AsterData:
         return cls(layout, checked_responses(layout, [frame[name] for name in names]))
 
     @classmethod
-    def from_covariates(
-        cls, frame: pd.DataFrame, graph: Graph, *, id: Hashable = None, root: Any = None
-    ) -> Self:
+    def from_covariates(cls, frame: pd.DataFrame, graph: Graph, *, id: Hashable = None, root: Any = None) -> Self:
         """Individuals without responses, a row for each, to predict or simulate for."""
         return cls(reading.wide_layout(frame, graph, id, root))
 

@@ -83,9 +83,7 @@ class Column:
         counts = np.bincount(codes[~np.isnan(codes)].astype(int))
         return [(self.levels or ())[code] for code in np.flatnonzero(counts)]
 
-    def recoded(
-        self, levels: Sequence[Any], seen: Sequence[Any], present: np.ndarray, name: str
-    ) -> Self:
+    def recoded(self, levels: Sequence[Any], seen: Sequence[Any], present: np.ndarray, name: str) -> Self:
         """This column as a factor with the given levels, refusing any value that was not seen."""
         factor: Column = self
         if self.levels is None:  # numbers that stand for levels

@@ -16,8 +16,7 @@ from astercourse.life_history.graph import Graph
 class Layout:
     """Who has which nodes, what each starts with, and the covariates and facts.
 
-    Arrays are (nodes, individuals). Indexing one by ``order`` gives the rows that a user sees,
-    which ``index`` labels.
+    Arrays are (nodes, individuals). Indexing one by ``order`` gives the rows that a user sees, which ``index`` labels.
     """
 
     graph: Graph

@@ -108,7 +108,6 @@ def _check_same_nodes(fitted: Layout, new: Layout, name: str) -> None:
     if unheard_of.any():
         i, j = np.argwhere(unheard_of)[0]
         raise DataError(
-            f"No fitted individual with {name} = {new_levels[i]} has the node "
-            f"{new.graph.names[j]!r}. To predict for such individuals, say whom that Node is for "
-            "with only_for=."
+            f"No fitted individual with {name} = {new_levels[i]} has the node {new.graph.names[j]!r}. To predict for "
+            "such individuals, say whom that Node is for with only_for=."
         )

@@ -140,8 +140,7 @@ def _read_roots(frame: pd.DataFrame, root: Any) -> np.ndarray:
         root = "root" if "root" in frame else 1
     values = frame[find_column(frame, root)] if isinstance(root, str) else root
     if isinstance(values, pd.Series) and not values.index.equals(frame.index):
-        advice = "Make it a column of the table."
-        raise DataError(f"root's labels are not the table's, in order. {advice}")
+        raise DataError("root's labels are not the table's, in order. Make it a column of the table.")
     if np.ndim(values) and len(values) != len(frame):
         raise DataError(f"root has {len(values)} values, but the table has {len(frame)} rows.")
     return np.broadcast_to(as_numbers(values), len(frame))

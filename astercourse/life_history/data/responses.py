@@ -36,8 +36,7 @@ def checked_responses(layout: Layout, cells: list[pd.Series]) -> np.ndarray:
         raise data_error([problems[position] for position in sorted(problems)])
     if filled.any():
         blanks = f"{filled.sum():,} blank value(s) in {listing(graph.names_at(filled.any(axis=1)))}"
-        reason = "the only value possible after a predecessor of 0"
-        warn(f"{blanks} were read as 0, {reason}.", DataWarning)
+        warn(f"{blanks} were read as 0, the only value possible after a predecessor of 0.", DataWarning)
     return y
 
 

@@ -91,10 +91,7 @@ class Limit:
 
     def _like_fitted(self, predictor: Predictor) -> np.ndarray:
         """Who is moved along the null space just as some fitted individual is."""
-        traits = [
-            np.concatenate([*each.along(self.null).matrix, each.free])
-            for each in (self.fitted, predictor)
-        ]
+        traits = [np.concatenate([*each.along(self.null).matrix, each.free]) for each in (self.fitted, predictor)]
         everyone = np.hstack(traits).round(DIGITS + 1) + 0.0  # adding 0 turns -0.0 into 0.0
         _, pattern = np.unique(everyone, axis=1, return_inverse=True)
         of_fitted, of_others = np.split(pattern.ravel(), [traits[0].shape[1]])

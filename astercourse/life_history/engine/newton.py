@@ -153,9 +153,7 @@ def newton_step(factor: np.ndarray, score: np.ndarray) -> Step:
         return Step(solve_triangular(factor, standardized), float(standardized @ standardized))
 
 
-def _line_search(
-    objective: Objective[PointT], point: PointT, step: Step, lengths: Sequence[float]
-) -> PointT | None:
+def _line_search(objective: Objective[PointT], point: PointT, step: Step, lengths: Sequence[float]) -> PointT | None:
     """The point at the first of these multiples of a step that rises enough."""
     if not np.isfinite(step.decrement):
         return None

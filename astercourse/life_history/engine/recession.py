@@ -1,9 +1,8 @@
 r"""Whether the maximum likelihood estimate exists.
 
-The responses obey linear constraints: each lies between two multiples of its predecessor.
-The likelihood rises for ever along :math:`\delta`, a direction of recession, just when
-:math:`M\delta` is a nonnegative combination of the outward normals of constraints that the data
-meet with equality. In the limit those constraints hold with certainty.
+The responses obey linear constraints: each lies between two multiples of its predecessor. The likelihood rises for ever
+along :math:`\delta`, a direction of recession, just when :math:`M\delta` is a nonnegative combination of the outward
+normals of constraints that the data meet with equality. In the limit those constraints hold with certainty.
 """
 
 from dataclasses import replace

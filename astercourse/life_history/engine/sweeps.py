@@ -39,9 +39,7 @@ class Sweep:
                 phi[pred] -= self.cumulant[rows.start]
         return phi
 
-    def carry(
-        self, tangent: np.ndarray, source: str, target: str, sizes: Any, block: slice = EVERYONE
-    ) -> np.ndarray:
+    def carry(self, tangent: np.ndarray, source: str, target: str, sizes: Any, block: slice = EVERYONE) -> np.ndarray:
         """Carry a tangent along the chain, or from theta back to phi. Only mu needs ``sizes``."""
         if source == "theta" and target == "phi":
             for j, pred in enumerate(self.graph.pred.tolist()):
@@ -95,9 +93,7 @@ class Sweep:
 
 
 @np.errstate(all="ignore")
-def sweep_from(
-    parameter: str, value: np.ndarray, graph: Graph, fixed: np.ndarray, temperature: float = 1
-) -> Sweep:
+def sweep_from(parameter: str, value: np.ndarray, graph: Graph, fixed: np.ndarray, temperature: float = 1) -> Sweep:
     """The distributions at a value of ``"theta"`` or of ``"phi"``.
 
     Theta is phi plus the cumulants of the groups that follow, so work from the leaves to the root.
@@ -129,9 +125,7 @@ def sweep_from(
     return Sweep(graph, theta, xi, cumulant, sd, variance_factors)
 
 
-def _moments(
-    family: Family, theta: np.ndarray, fixed: np.ndarray | None, temperature: float
-) -> Moments:
+def _moments(family: Family, theta: np.ndarray, fixed: np.ndarray | None, temperature: float) -> Moments:
     """At a temperature T, a bounded family has the smoother cumulant function T c(theta / T)."""
     if temperature > 1 and (family.sums_to_one or np.isfinite(family.bounds[1])):
         cumulant, mean, factor = _moments(family, theta / temperature, fixed, temperature=1)

@@ -51,8 +51,7 @@ def _check_text(name: str, levels: list[str]) -> None:
     mostly_amounts = len(amounts) > max(len(levels) / 2, MOST_NUMBERED_LEVELS)
     if words and (mostly_amounts or len(numbers) > min(len(words), MOST_NUMBERED_LEVELS)):
         fault = f"{listing(map(repr, words), most=4)} made it a factor of {len(levels):,} levels"
-        advice = f"Convert the column, or write factor({name})."
-        warn(f"{name} looks like numbers, but {fault}. {advice}", DataWarning)
+        warn(f"{name} looks like numbers, but {fault}. Convert the column, or write factor({name}).", DataWarning)
     lookalikes = pd.Index(levels)[folded.duplicated(keep=False)]
     if len(lookalikes):
         which = f"The levels {listing(map(repr, lookalikes))} of {name}"

@@ -97,9 +97,8 @@ class Poisson(Family):
 class NegativeBinomial(Family):
     r"""An overdispersed count: :math:`c(\theta) = -\alpha\log(1 - e^\theta)`, :math:`\theta < 0`.
 
-    The ``size`` :math:`\alpha` makes the variance :math:`\xi + \xi^2/\alpha`. Leave it out, and
-    ``aster`` estimates one for this node. Nodes with one name for it, such as
-    ``NegativeBinomial("seeds")`` in every year, share one estimate.
+    The ``size`` :math:`\alpha` makes the variance :math:`\xi + \xi^2/\alpha`. Leave it out, and ``aster`` estimates one
+    for this node. Nodes with one name for it, such as ``NegativeBinomial("seeds")`` in every year, share one estimate.
     """
 
     size: float | str | None = None

@@ -110,9 +110,7 @@ class _Truncated(Family):
             y[~likely] = self._draw_by_inversion(theta_of_draw[~likely], cumulant[~likely], rng)
         return np.bincount(individual, y, len(n))[None]
 
-    def _draw_by_inversion(
-        self, theta: np.ndarray, cumulant: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
+    def _draw_by_inversion(self, theta: np.ndarray, cumulant: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Count upwards until the probabilities add up to a uniform random number."""
         y = np.zeros(len(theta))
         todo = np.arange(len(theta))

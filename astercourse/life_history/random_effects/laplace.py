@@ -87,9 +87,7 @@ class Laplace:
         self.value = point.value - np.log(self._factor.diagonal()).sum()
 
         # Integrating out the effects takes information away: a Schur complement is what remains.
-        absorbed = solve_triangular(
-            self._factor, self._sd[:, None] * self.information[:count], transposed=True
-        )
+        absorbed = solve_triangular(self._factor, self._sd[:, None] * self.information[:count], transposed=True)
         marginal = self.information - absorbed.T @ absorbed
 
         # Each effect's score Z'(y - mu) equals b / variance, which rounds less where it is defined.
