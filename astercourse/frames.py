@@ -15,8 +15,7 @@ def find_column(frame: pd.DataFrame, name: Hashable, hint: str = "") -> Any:
     """The label of the one column with this name, regardless of case and surrounding space."""
     matches = [column for column in frame.columns if fold(column) == fold(name)]
     if len(matches) > 1:
-        advice = "rename or drop all but one."
-        raise DataError(f"The columns {matches} could each be {name!r}; {advice}")
+        raise DataError(f"The columns {matches} could each be {name!r}; rename or drop all but one.")
     if not matches:
         advice = f"{suggest(name, frame.columns)} {hint}".strip()
         raise DataError(f"The table has no column {name!r}. {advice}")
@@ -60,7 +59,8 @@ def read_columns(data: Table, names: Iterable[str]) -> tuple[dict[str, np.ndarra
     if not all(cases.equals(other) for other in labels):
         raise DataError("The columns have different row labels. Join them in one DataFrame first.")
     for name, column in columns.items():
-        missing = pd.isna(column).reshape(len(cases), -1).any(axis=1)
+        blank = pd.isna(column) | np.ma.getmask(data[name])
+        missing = blank.reshape(len(cases), -1).any(axis=1)
         if missing.any():
             fault = f"Column {name!r} is missing for cases {listing(cases[missing])}."
             raise DataError(f"{fault} Fill them in or drop those rows.")

@@ -7,20 +7,19 @@ Matrix models are best read in this order:
 3. ``priors``: a posterior for the matrix, when some transitions are too rare to have been seen.
 4. ``comparisons``: which rates matter. ``variable_years``: growth and extinction as years vary.
 
-``labels`` reads vectors and matrices as users type them. Three modules stand alone:
-``stable_age`` gives a growth rate from births by age, and ``ricker`` and ``dispersal`` are
-models fitted by ``inference.custom``.
+``labels`` reads vectors and matrices as users type them. Three modules stand alone: ``stable_age`` gives a growth rate
+from births by age, and ``ricker`` and ``dispersal`` are models fitted by ``inference.custom``.
 """
 
-from astercourse.demography.comparisons import ltre, rate_sensitivity
-from astercourse.demography.dispersal import Dispersal
-from astercourse.demography.labels import stage_positions
-from astercourse.demography.matrix import MatrixModel
-from astercourse.demography.priors import MatrixDraws, MatrixPosterior
-from astercourse.demography.ricker import Ricker
-from astercourse.demography.stable_age import growth_rate
-from astercourse.demography.stages import StageCounts
-from astercourse.demography.variable_years import (
+from .comparisons import ltre, rate_sensitivity
+from .dispersal import Dispersal
+from .labels import stage_positions
+from .matrix import MatrixModel
+from .priors import MatrixDraws, MatrixPosterior
+from .ricker import Ricker
+from .stable_age import growth_rate
+from .stages import StageCounts
+from .variable_years import (
     Extinction,
     quasi_extinction,
     small_noise_growth,

@@ -1,6 +1,6 @@
 """The delta method."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from astercourse.errors import DataError, listing, suggest
 from astercourse.inference.derivatives import first_differences
-from astercourse.inference.estimate import Estimate, labelled
+from astercourse.inference.estimate import Estimate, Names, labelled
 
 # A numeric derivative is refused if its error moves the result by more than this share of what
 # one standard error of the inputs does, plus the rounding in the result.
@@ -20,20 +20,13 @@ MOST_INPUTS = 50  # beyond this, differentiate by the fitted parameters, which a
 DIGITS = 40  # for SymPy, so that cancellation leaves a float's 16
 
 
-def delta(
-    g: Any,
-    estimate: Estimate,
-    *,
-    jacobian: Callable[[Any], Any] | None = None,
-    names: Sequence[Hashable] | str | None = None,
-) -> Estimate:
+def delta(g: Any, estimate: Estimate, *, jacobian: Callable | None = None, names: Names = None) -> Estimate:
     r"""The estimate of :math:`g(\theta)`, with covariance :math:`\nabla g\, V\, \nabla g^T`.
 
     Args:
-        g: A Python function of the values, differentiated numerically. It gets a float for a single
-            quantity, and otherwise a vector that can be indexed by label or by position. Or a SymPy
-            expression (or a list, dict or matrix of them) whose symbols are named after the
-            estimate's labels, differentiated exactly.
+        g: A Python function of the values, differentiated numerically. It gets a float for a single quantity, and
+            otherwise a vector that can be indexed by label or by position. Or a SymPy expression (or a list, dict or
+            matrix of them) whose symbols are named after the estimate's labels, differentiated exactly.
         estimate: The values of :math:`\theta` and their covariance :math:`V`.
         jacobian: The derivative of a Python function, to use in place of the numeric one.
         names: Labels for the result, if ``g`` does not return a dict or a Series.

@@ -1,8 +1,7 @@
 """The three tests of nested hypotheses, which agree in large samples.
 
-The likelihood ratio test needs both models fitted, Rao's only the smaller, and Wald's only the
-bigger. Each refers its statistic to the chi-square distribution, or to F if the fit's covariance
-has few degrees of freedom.
+The likelihood ratio test needs both models fitted, Rao's only the smaller, and Wald's only the bigger. Each refers its
+statistic to the chi-square distribution, or to F if the fit's covariance has few degrees of freedom.
 """
 
 from collections.abc import Sequence
@@ -73,36 +72,30 @@ class ChiSquareTest(Printable):
     def summary(self) -> Report:
         """The test as text or HTML."""
         row = {"statistic": self.statistic, "df": self.df, "pvalue": self.pvalue}
-        return Report(
-            table=pd.DataFrame(row, index=[self.name]), notes=[self.note] if self.note else []
-        )
+        notes = [self.note] if self.note else []
+        return Report(table=pd.DataFrame(row, index=[self.name]), notes=notes)
 
 
 def anova(*fits: Fit) -> pd.DataFrame:
     """Likelihood ratio tests of nested fits, given from smallest to biggest.
 
-    Each row has a model's ``n_params`` and ``deviance``, and tests the model above it: the
-    ``statistic`` is the fall in deviance, referred to chi-square on ``df`` degrees of freedom.
-    For least squares with ``use_t`` it is F, as in R. For a variance, or Poisson against
-    an estimated size, it is a mixture. With such a size, every deviance shown is ``-2 * llf``.
-    Models that are not nested, or not fitted to the same data, raise ``DataError``. (That one
-    Python function is a special case of another cannot be checked, beyond its size and its fit.)
+    Each row has a model's ``n_params`` and ``deviance``, and tests the model above it: the ``statistic`` is the fall in
+    deviance, referred to chi-square on ``df`` degrees of freedom. For least squares with ``use_t`` it is F, as in R.
+    For a variance, or Poisson against an estimated size, it is a mixture. With such a size, every deviance shown is
+    ``-2 * llf``. Models that are not nested, or not fitted to the same data, raise ``DataError``. (That one Python
+    function is a special case of another cannot be checked, beyond its size and its fit.)
     """
     if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
         raise DataError("anova compares two or more fits: anova(smaller, bigger).")
     for fit in fits:
         require_converged(fit)
     tests = [likelihood_ratio(small, big) for small, big in pairwise(fits)]
-    table = _DevianceTable(
-        {
-            "n_params": [fit.n_params for fit in fits],
-            "deviance": _deviances(*fits),
-            "df": [0, *(test.df for test in tests)],
-            "statistic": [np.nan, *(test.statistic for test in tests)],
-            "pvalue": [np.nan, *(test.pvalue for test in tests)],
-        },
-        index=pd.Index([fit.model_name for fit in fits], name="model"),
-    )
+    table = _DevianceTable(index=pd.Index([fit.model_name for fit in fits], name="model"))
+    table["n_params"] = [fit.n_params for fit in fits]
+    table["deviance"] = _deviances(*fits)
+    table["df"] = [0, *(test.df for test in tests)]
+    table["statistic"] = [np.nan, *(test.statistic for test in tests)]
+    table["pvalue"] = [np.nan, *(test.pvalue for test in tests)]
     table.attrs["notes"] = [f"Model {k}: {t.note}" for k, t in enumerate(tests, start=2) if t.note]
     return table
 
@@ -111,9 +104,8 @@ def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
     """The likelihood ratio test of one fit against a bigger one."""
     if "robust" in (small.cov_type, big.cov_type):
         raise DataError(
-            "A likelihood ratio trusts the model's variances, and a robust fit does not. Use "
-            "wald_test(bigger, names of the extra parameters) or, for aster fits, "
-            f"rao_test(smaller, {big.model_name!r})."
+            "A likelihood ratio trusts the model's variances, and a robust fit does not. Use wald_test(bigger, names "
+            f"of the extra parameters) or, for aster fits, rao_test(smaller, {big.model_name!r})."
         )
     boundary = big.boundary_df(small)
     if hasattr(big, "df_beyond"):  # it estimates its families' parameters
@@ -138,9 +130,8 @@ def fall_in_deviance(small: Fit, big: Fit) -> float:
     tolerance = getattr(big, "deviance_tolerance", DEVIANCE_TOLERANCE)  # more, if approximate
     if statistic < -tolerance - DEVIANCE_ROUNDING * abs(of_small):
         raise DataError(
-            f"The bigger model, {big.model_name!r}, fits worse than {small.model_name!r}. Either "
-            "they are not nested, or it stopped at a local maximum: start it from the smaller "
-            "one's fit."
+            f"The bigger model, {big.model_name!r}, fits worse than {small.model_name!r}. Either they are not nested, "
+            "or it stopped at a local maximum: start it from the smaller one's fit."
         )
     return max(statistic, 0.0)
 
@@ -220,10 +211,8 @@ def _wald_statistic(estimate: Estimate) -> tuple[float, np.ndarray]:
     se = np.atleast_1d(estimate.se)
     has_se = se > 0
     if not has_se.all():
-        raise DataError(
-            f"There is no standard error for {listing(parts.labels[~has_se])}, so no Wald "
-            "test. Use anova or rao_test."
-        )
+        fault = f"There is no standard error for {listing(parts.labels[~has_se])}, so no Wald test."
+        raise DataError(f"{fault} Use anova or rao_test.")
     # Standardizing first keeps the values' units from deciding the rank.
     z = parts.values / se
     correlation_factor = parts.covariance_factor() / se[:, None]
@@ -242,10 +231,10 @@ def require_converged(fit: Fit) -> None:
         raise DataError(f"The fit of {fit.model_name!r} did not converge, so it cannot be tested.")
 
 
-class _DevianceTable(pd.DataFrame):
+class _DevianceTable(Printable, pd.DataFrame):
     """A frame that prints with the digits each column needs. Anything made from it is plain."""
 
-    def _report(self) -> Report:
+    def summary(self) -> Report:
         three_decimals = "{:.3f}".format
         table = self.assign(
             deviance=self["deviance"].map(three_decimals, na_action="ignore"),
@@ -256,9 +245,3 @@ class _DevianceTable(pd.DataFrame):
         models = {f"Model {number}": name for number, name in enumerate(self.index, start=1)}
         notes = self.attrs.get("notes", [])
         return Report("Analysis of deviance", (), models, table.set_axis(list(models)), notes)
-
-    def __repr__(self) -> str:
-        return repr(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report()._repr_html_()

@@ -1,7 +1,5 @@
 """The bootstrap: new data simulated from a fit, or drawn from its own cases."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -46,26 +44,22 @@ def bootstrap(
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool = True,
-) -> Bootstrap:
+) -> "Bootstrap":
     """Simulate from a fit or resample its cases, refit, and recompute a statistic, many times.
 
     Args:
         fit: An aster, maximum likelihood or least-squares fit, or ``StageCounts``.
-        statistic: A function of a fit that returns numbers, or an ``Estimate``, whose standard
-            errors allow bootstrap-t intervals. By default, the fit's own ``estimate``, or the
-            growth rate of ``StageCounts``.
+        statistic: A function of a fit that returns numbers or, for bootstrap-t intervals, an
+            ``Estimate``. By default, the fit's ``estimate`` or the growth rate of ``StageCounts``.
         against: A bigger fit. The statistic is then the likelihood ratio statistic, and the
             result's ``pvalue`` tests ``fit`` against it.
         resample: Draw the individuals or cases with replacement, which does not trust the model's
             variances. It is the default for a robust fit, for ``StageCounts`` and with ``cluster``.
         cluster: A column whose levels are drawn whole; by default, that of a robust fit.
         replicates: How many data sets to make.
-        newdata: For an aster fit, other individuals to simulate, to see what another design would
-            give.
-        rng: A seed. Each replicate has a stream of its own, so the workers do not affect the
-            result.
-        n_jobs: Workers, for joblib. Inside ``joblib.parallel_config(backend="dask")`` they are a
-            cluster's.
+        newdata: For an aster fit, other individuals to simulate, to try out another design.
+        rng: A seed. Each replicate has its own stream, so the workers do not affect the result.
+        n_jobs: Workers, for joblib; a cluster's, inside ``joblib.parallel_config(backend="dask")``.
         progress: Whether a run of more than a few seconds shows a bar.
 
     >>> eggs = pd.DataFrame({"eggs": [3, 5, 9, 7]})
@@ -80,9 +74,7 @@ def bootstrap(
     if not (isinstance(replicates, int | np.integer) and replicates > 1):
         raise DataError(f"replicates must be a whole number above 1, got {replicates!r}.")
     if not (statistic is None or (callable(statistic) and against is None)):
-        raise DataError(
-            "Give a function of a fit as the statistic, or else against=; name the rest."
-        )
+        raise DataError("Give a function of a fit as the statistic, or against=; name the rest.")
     if not isinstance(against, Fit | None):
         raise DataError("against= must be a bigger fitted model.")
     if resample is None:
@@ -143,9 +135,7 @@ def _resampled(fit: Any, cluster: str | None, rng: np.random.Generator) -> list[
     return [fit.resample(rng, cluster)]
 
 
-def _replicate(
-    draw: Any, statistic: Any, labels: pd.Index, seed: list[int], number: int
-) -> _Replicate:
+def _replicate(draw: Any, statistic: Any, labels: pd.Index, seed: list, number: int) -> _Replicate:
     """Draw new data once, refit, and compute the statistic."""
     unknown = np.full(len(labels), np.nan)
     try:
@@ -172,9 +162,7 @@ def _replicate(
     return _Replicate(np.append(values, np.nan)[order], np.append(se, np.nan)[order], status)
 
 
-def _run(
-    replicate: Callable[[int], _Replicate], count: int, n_jobs: int | None, progress: bool
-) -> list[_Replicate]:
+def _run(replicate: Callable[[int], _Replicate], count: int, n_jobs: int | None, progress: bool) -> list[_Replicate]:
     """Every replicate in order, computed in batches by the workers."""
     from joblib import Parallel, delayed
     from tqdm import tqdm
@@ -256,18 +244,16 @@ class Bootstrap(Printable):
         lost = missing.any(axis=1).sum()
         if lost:
             problems.append(
-                f"{lost:,} of {total:,} replicates have no value for "
-                f"{listing(missing.columns[missing.any()])}. The summaries use the others, which "
-                "may bias them; see .status and .replicates."
+                f"{lost:,} of {total:,} replicates have no value for {listing(missing.columns[missing.any()])}. The "
+                "summaries use the others, which may bias them; see .status and .replicates."
             )
         return tuple(problems)
 
     def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> Any:
         r"""Intervals with coverage ``1 - alpha``, by ``method="percentile"`` or ``"t"``.
 
-        The first takes quantiles of the replicates :math:`\psi^*`. The second takes quantiles
-        :math:`t` of :math:`(\psi^* - \hat\psi)/\mathrm{se}^*`, and gives
-        :math:`\hat\psi - t\,\mathrm{se}`.
+        The first takes quantiles of the replicates :math:`\psi^*`. The second takes quantiles :math:`t` of
+        :math:`(\psi^* - \hat\psi)/\mathrm{se}^*`, and gives :math:`\hat\psi - t\,\mathrm{se}`.
         """
         check_alpha(alpha)
         check_choice("method", method, ("percentile", "t"))
@@ -296,9 +282,7 @@ class Bootstrap(Printable):
 
     def _t_ends(self, levels: list[float]) -> pd.DataFrame:
         if self.other_design:
-            raise DataError(
-                "A bootstrap-t interval needs replicates of the design that was fitted."
-            )
+            raise DataError("A bootstrap-t interval needs the design that was fitted, not newdata.")
         if not isinstance(self.observed, Estimate):
             raise DataError("A bootstrap-t interval needs a statistic that returns an Estimate.")
         pivots = (self._usable - self._observed_values) / self.replicate_se

@@ -89,10 +89,8 @@ class FamilySearch:
         y = likelihood.y[rows][drawn]
         n = likelihood.sizes[rows][drawn]
         if len(np.unique(y / n)) < 2:
-            raise DataError(
-                f"The responses at {name!r} do not vary, so their spread cannot be estimated. "
-                "Give its family a number, or a name that other nodes share."
-            )
+            fault = f"The responses at {name!r} do not vary, so their spread cannot be estimated."
+            raise DataError(f"{fault} Give its family a number, or a name that other nodes share.")
         mean = y.sum() / n.sum()
         variance = ((y - n * mean) ** 2).sum() / n.sum()
         if self.graph.group_of[rows[0]].family.is_count:
@@ -101,9 +99,7 @@ class FamilySearch:
             raise DataError(f"The values of {name!r} are large and nearly equal. Centre them.")
         return np.finfo(float).tiny, np.sqrt(variance), np.inf
 
-    def _derivatives(
-        self, fit: AsterFit, logs: np.ndarray, free: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _derivatives(self, fit: AsterFit, logs: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The score and the observed information of the profile, for the free parameters.
 
         A parameter does two things. It moves the means, just as one more column of the model

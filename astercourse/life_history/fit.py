@@ -1,6 +1,5 @@
 """A fitted aster model, and all that can be asked of it."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,22 +10,21 @@ import pandas as pd
 from astercourse.errors import DataError, check_choice
 from astercourse.inference import Estimate, Fit, FittedParameters, Sandwich, Seed
 from astercourse.life_history import health, nesting, prediction, residuals, robust
-from astercourse.life_history.arguments import check_theta
 from astercourse.life_history.data import AsterData, Column, Layout
 from astercourse.life_history.dispersion import Dispersion
 from astercourse.life_history.engine import CHAIN, Predictor, Solution, Sweep, solve
-from astercourse.life_history.model import AsterModel
+from astercourse.life_history.model import AsterModel, check_theta
+from astercourse.life_history.prediction import Nodes
 from astercourse.life_history.profiles import Profile
 
 
 class AsterFit(Fit):
     """A fitted aster model, as ``aster`` returns it. Its ``model`` is an ``AsterModel``.
 
-    When the MLE does not exist this is the limiting model: the deviance, and every value that is
-    still estimable, are those of the limit, and all other values are NaN. So is anything
-    computed from such a value; for a contrast between groups that are each estimable, subtract
-    their predictions and not their coefficients. A prediction that would depend on which aliased
-    column was dropped is NaN too.
+    When the MLE does not exist this is the limiting model: the deviance, and every value that is still estimable, are
+    those of the limit, and all other values are NaN. So is anything computed from such a value; for a contrast between
+    groups that are each estimable, subtract their predictions and not their coefficients. A prediction that would
+    depend on which aliased column was dropped is NaN too.
     """
 
     _remedies = (
@@ -115,33 +113,24 @@ class AsterFit(Fit):
     def predict(self, newdata: Any = None, parameter: str = "mu") -> Estimate:
         """``"mu"``, ``"xi"``, ``"theta"`` or ``"phi"`` for each individual and node.
 
-        ``newdata`` is a frame with a row of covariates for each individual, or a mapping such as
-        ``{"site": "ridge"}``; ``{}`` is one individual with no covariates. A long frame with
-        ``id`` and ``varb``, or ``AsterData``, serves for covariates that vary by node. Roots are 1
-        unless ``newdata`` has the column that held them. By default, the fitted individuals in
-        their own order. The result's labels are ``(id, varb)``.
+        ``newdata`` is a frame with a row of covariates for each individual, or a mapping such as ``{"site": "ridge"}``;
+        ``{}`` is one individual with no covariates. A long frame with ``id`` and ``varb``, or ``AsterData``, serves for
+        covariates that vary by node. Roots are 1 unless ``newdata`` has the column that held them. By default, the
+        fitted individuals in their own order. The result's labels are ``(id, varb)``.
         """
         check_choice("parameter", parameter, CHAIN)
         layout, predictor = self.individuals(newdata)
         value, tangent = prediction.value_and_tangent(predictor, self.solution.beta, parameter)
         return self._estimate(value[layout.order], layout.index, tangent[:, *layout.order].T)
 
-    def total(
-        self,
-        nodes: str | Sequence[str] | Mapping[str, float],
-        newdata: Any = None,
-        by: str | Sequence[str] | None = None,
-        *,
-        average: bool = False,
-    ) -> Estimate:
+    def total(self, nodes: Nodes, newdata: Any = None, by: Any = None, *, average: bool = False) -> Estimate:
         """The expected sum over some nodes, such as fitness, scaled up past any ``Subsample``.
 
         Args:
             nodes: A node, a list of them, a mapping from nodes to weights, or a numeric fact such
                 as ``"fit"`` whose values are the weights.
             newdata: As for ``predict``.
-            by: Covariates or facts to sum within, such as ``"site"`` or ``"age"``. By default each
-                individual has its own total.
+            by: Covariates or facts to sum within, such as ``"site"``; by default, the individual.
             average: Divide each sum by the number of individuals in its group.
         """
         layout, predictor = self.individuals(newdata)
@@ -179,10 +168,8 @@ class AsterFit(Fit):
             undetermined = xi.index[xi.isna() & predictor.reachable[layout.order]]
             if len(undetermined):
                 individual, node = undetermined[0]
-                raise DataError(
-                    f"The fit does not determine node {node!r} of individual "
-                    f"{individual}, so it cannot be simulated. Use a smaller model."
-                )
+                fault = f"The fit does not determine node {node!r} of individual {individual}"
+                raise DataError(f"{fault}, so it cannot be simulated. Use a smaller model.")
         check_theta(sweep, layout)
         y = sweep.simulate(predictor.fixed, layout.root, np.random.default_rng(rng))
         return AsterData(layout, y)
@@ -209,6 +196,7 @@ class AsterFit(Fit):
 
     @cached_property
     def sandwich(self) -> Sandwich:
+        """(Internal) What the robust covariance is made from."""
         matrix = self.solution.likelihood.predictor.matrix
         own = robust.sandwich(self.solution, matrix, self.clusters(self.cluster))
         kept = np.eye(len(self.model.names))[:, self.solution.rank.keep]

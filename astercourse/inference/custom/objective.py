@@ -5,8 +5,6 @@ in its *scale*, over which the cost's curvature is about 1. So the parameters' u
 and nor do their correlations, once the directions are turned to lie along the valley.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -48,7 +46,7 @@ class Objective:
     residuals: Function | None = None
     variance: Callable[[np.ndarray], float] = np.var
 
-    def holding(self, k: int, value: float) -> Objective:
+    def holding(self, k: int, value: float) -> "Objective":
         """The objective of the other coordinates, when coordinate ``k`` is fixed."""
         free = np.arange(len(self.logged)) != k
 
@@ -152,9 +150,7 @@ def scales(objective: Objective, u: np.ndarray) -> np.ndarray:
     return guess * _lengths(objective, u, np.diag(guess), longest)
 
 
-def _lengths(
-    objective: Objective, u: np.ndarray, basis: np.ndarray, longest: np.ndarray
-) -> np.ndarray:
+def _lengths(objective: Objective, u: np.ndarray, basis: np.ndarray, longest: np.ndarray) -> np.ndarray:
     """For each direction, the multiple of it, up to ``longest``, that has a curvature near 1."""
     centre = objective.cost(u)
     lengths = np.minimum(1.0, longest)
@@ -201,9 +197,7 @@ def _derivatives(
     return (4 * fine_slope - coarse_slope) / 3, fine - change / 3, smooth
 
 
-def _differences(
-    objective: Objective, u: np.ndarray, basis: np.ndarray, step: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _differences(objective: Objective, u: np.ndarray, basis: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
     """The gradient and Hessian in a basis, from central differences with one step."""
     exact = objective.derivative
     residuals = objective.residuals
