@@ -59,6 +59,7 @@ def folder(tmp_path_factory):
         frame("levels", levels),
         shows("slope", {"text/latex": r"$\displaystyle \frac{1}{p}$"}),
         shows("counts = {}\nlen(plants)", {"text/plain": "600"}),
+        shows("pvalue", {"text/plain": "9.982e-05"}),
         shows("plants", {"text/plain": "7"}),
         new_code_cell("print(ends)", outputs=[new_output("stream", text=printed)]),
     ]
@@ -95,7 +96,7 @@ def test_a_deck_agrees_with_its_lesson_and_keeps_the_style(deck):
         ("{{number: total( sites); row: meadow;\n column: estimate}}", "1.450"),
         ("{{number: fitness; row: meadow; column: estimate; times: 100; round: 0}}", "145"),
         ("{{number: fitness; row: ridge; column: estimate}}", "−0.004"),
-        ("{{number: fitness; row: ridge; column: estimate; round: 2}}", "0.00"),
+        ("{{number: pvalue; round: 1}}", "1.0\xa0×\xa010⁻⁴"),
         ("{{number: fitness; row: ridge; column: f(a, b); round: 1}}", "5.7\xa0×\xa010⁻⁶"),
         ("${{number: fitness; row: ridge; column: f(a, b)}}$", r"\(5.673 \times 10^{-6}\)"),
         ("{{number: levels; row: b / S; column: b / N}}", "42"),
@@ -123,13 +124,13 @@ def test_a_table_is_cut_renamed_and_kept_as_text(folder):
     def entries(text):
         return [[entry.get_text() for entry in row] for row in render(text, folder)("tr")]
 
-    assert entries('{{table: fitness; columns: "f(a, b) as $f$", estimate; round: 1, 2}}') == [
+    assert entries('{{table: fitness; columns: "f(a, b) as $f$", estimate; round: 1, 3}}') == [
         ["site", r"\(f\)", "estimate"],
-        ["meadow", "<b>$x$", "1.45"],
-        ["ridge", "5.7\xa0×\xa010⁻⁶", "0.00"],
+        ["meadow", "<b>$x$", "1.450"],
+        ["ridge", "5.7\xa0×\xa010⁻⁶", "−0.004"],
     ]
-    assert entries("{{table: levels; rows: b / N, a / S; columns: a / S; labels: none}}") == [
-        ["a / S"],
+    assert entries("{{table: levels; rows: b / N, a / S; columns: a / S as as is; labels: none}}") == [
+        ["as is"],
         ["31"],
         ["21"],
     ]
@@ -158,6 +159,7 @@ def test_a_figure_is_named_by_its_code_or_alt_text(folder):
         ("{{number: fitness; row: ridge}}", "name a column"),
         ("{{number: fitness; row: meadow; column: f(a, b)}}", "not a number"),
         ("{{number: fitness; row: meadow; column: estimate; round: 1}}", "either way"),
+        ("{{table: fitness; round: 2}}", "-0.004 would be shown as zero"),
         ("{{number: ends}}", "say which number"),
         ("{{number: ends; after: from}}", "not 2 times"),
         ("{{number: ends; after: <here>}}", "no number"),
@@ -175,7 +177,7 @@ def test_the_list_of_a_lesson_gives_references_that_work(folder):
     listed = [entry.splitlines()[0] for entry in references.catalogue(toy)]
     listed.remove("{{figure: plt.pie(x)}}")  # it has no alt text
     shown = render("\n\n".join(listed), folder).select("figure, table, .math, pre")
-    assert [each.name for each in shown] == ["figure"] * 2 + ["table"] * 2 + ["span"] + ["pre"] * 4
+    assert [each.name for each in shown] == ["figure"] * 2 + ["table"] * 2 + ["span"] + ["pre"] * 5
 
 
 @pytest.mark.parametrize(

@@ -192,7 +192,10 @@ def _choose(labels: list[str], wanted: str | None, kind: str) -> list[tuple[int,
         label = item
         name = item
         if item not in labels and " as " in item:
-            label, name = item.rsplit(" as ", maxsplit=1)
+            # Either name may hold the word "as", so look for the old one among the labels.
+            opening = [old for old in labels if item.startswith(f"{old} as ")]
+            label = max(opening, key=len, default=item.partition(" as ")[0])
+            name = item.removeprefix(f"{label} as ")
         chosen.append((_place(labels, label, kind), name))
     return chosen
 
@@ -221,7 +224,10 @@ def _typeset(shown: str, decimals: str | None, times: str = "1", *, latex: bool 
         value = value.scaleb(shift)
     if decimals is not None:
         value = _round(value, decimals)
-    text = format(value or abs(value), ",f" if "," in shown else "f")  # abs: no "-0.0"
+    if exponent and abs(value) == 10:  # 9.98 was rounded up
+        value = (value / 10).quantize(value)
+        shift += 1
+    text = format(value or abs(value), ",f" if "," in shown else "f")  # abs: never "-0.0"
     power = str(int(exponent) + shift) if exponent else ""
     if latex:
         return text.replace(",", "{,}") + (rf" \times 10^{{{power}}}" if power else "")
@@ -237,6 +243,8 @@ def _round(value: Decimal, decimals: str) -> Decimal:
         return value
     if abs(value) % step == step / 2:
         raise DeckError(f"the lesson shows {value}, which could round either way. Keep that digit.")
+    if 0 < abs(value) < step / 2:
+        raise DeckError(f"{value} would be shown as zero. Keep more decimals.")
     return value.quantize(step)
 
 

@@ -141,7 +141,7 @@ def _table(table: Table, reference: Reference) -> str:
         is_ours = "$" in name and any(name in value for value in reference.options.values())
         if is_ours:
             return MARKDOWN.renderInline(name)
-        return escape(re.sub(r"(?<=\w)'(?=\w)", "’", name))
+        return escape(re.sub(r"(?<=\w)'(?=\w)|(?<=s)'(?= )", "’", name))
 
     labelled = any(table.rows)
     head = f'<th class="row">{label(table.corner)}</th>' if labelled else ""
