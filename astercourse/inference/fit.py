@@ -54,7 +54,7 @@ class Fit(Printable):
     @property
     @abstractmethod
     def cases(self) -> pd.Index:
-        """Labels of the independent units: observations, or individuals."""
+        """Labels of the independent units, which are observations or individuals."""
 
     @abstractmethod
     def simulate(self, *, rng: Seed = None) -> Any:

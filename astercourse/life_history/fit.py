@@ -209,6 +209,7 @@ class AsterFit(Fit):
 
     @cached_property
     def sandwich(self) -> Sandwich:
+        """(Internal) What the robust covariance is made from."""
         matrix = self.solution.likelihood.predictor.matrix
         own = robust.sandwich(self.solution, matrix, self.clusters(self.cluster))
         kept = np.eye(len(self.model.names))[:, self.solution.rank.keep]

@@ -118,6 +118,7 @@ class RandomEffectsFit(AsterFit):
         return type(self)(plain, RandomTerms(self.random.given, plain.data.layout))
 
     def _refuse(self, *arguments: Any, **named: Any) -> Any:
+        """(Internal) Stands for what random effects do not allow."""
         raise DataError("With random effects, use anova, wald_test or a parametric bootstrap.")
 
     score_statistic = profile_curve = profile_ends = refit_cases = clusters = _refuse

@@ -329,6 +329,7 @@ class LikelihoodFit(Fit):
     @cached_property
     @np.errstate(all="ignore")
     def sandwich(self) -> Sandwich:
+        """(Internal) What the robust covariance is made from."""
         factor = self.solution.factor
         clusters = self.clusters(self.cluster)
         if not factor.size:  # no parameter has a standard error
