@@ -85,10 +85,15 @@ def bootstrap(
         )
     if not isinstance(against, Fit | None):
         raise DataError("against= must be a bigger fitted model.")
+    if not (isinstance(resample, bool | None) and isinstance(cluster, str | None)):
+        raise DataError("resample= takes True or False, and cluster= the name of one column.")
     if resample is None:
         resample = not is_fit or fit.cov_type == "robust" or cluster is not None
     if resample and not (against is None and newdata is None):
-        raise DataError("against= and newdata= simulate from a model, so they cannot resample.")
+        raise DataError(
+            "against= and newdata= simulate from the model, so they cannot resample. Use a fit "
+            "that is not robust, without resample= or cluster=."
+        )
     if not resample and not (is_fit and cluster is None):
         raise DataError("StageCounts and clusters can only be resampled. Leave out resample=.")
     fits = [fit] if against is None else [fit, against]

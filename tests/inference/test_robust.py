@@ -120,6 +120,20 @@ def test_a_groups_total_has_the_samples_own_error_and_degrees_of_freedom():
     assert_allclose(ac.wald_test(logs["a"]).pvalue, 2 * stats.t.sf(z, df["a"]), rtol=1e-4)
 
 
+def test_landscapes_gradients_and_growth_rates_carry_the_robust_covariance():
+    data = ac.AsterData.from_wide(table(), SEEDS)
+    plain = ac.aster("resp ~ varb + fit:x", data)
+    fit = ac.aster("resp ~ varb + fit:x", data, **ROBUST, cluster="plot")
+    for ask in [
+        lambda each: ac.landscape(each, "fit", {"x": [-0.1, 0.1]}).estimate,
+        lambda each: ac.selection_gradients(each, "fit", "x"),
+        lambda each: ac.growth_rate(each.total("fit", {"x": 0}), ages=[2]),
+    ]:
+        slopes = ask(plain).jacobian.to_numpy()
+        expected = np.sqrt(np.diag(slopes @ fit.cov_params().to_numpy() @ slopes.T))
+        assert_allclose(ask(fit).se, expected, rtol=1e-5)
+
+
 def test_a_limiting_model_is_robust_where_it_is_estimable():
     frame = table()
     frame.loc[frame["g"] == "b", "eggs"] = 0
@@ -193,6 +207,7 @@ def test_what_trusts_the_variances_is_refused():
             "Repeat",
         ),
         (lambda: ac.bootstrap(own, cluster="plot"), "kept no column"),
+        (lambda: ac.bootstrap(big, resample="plot"), "True or False"),
         (lambda: ac.bootstrap(big, cluster="plot", resample=False), "only be resampled"),
     ]:
         with pytest.raises(ac.DataError, match=message):

@@ -38,8 +38,8 @@ DESIGNS = [
     (150, 100, 5, True),
 ]
 HEADING = """\
-                                 fitness          difference       test rejects
-plants seeds disp. plots  default robust  log  default robust  default Wald  Rao"""
+                                 fitness           difference        test rejects
+plants seeds disp. plots  default robust   log  default robust  default  Wald   Rao"""
 
 
 def study(design: tuple, rng: np.random.Generator) -> list[bool]:
@@ -100,7 +100,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             plants, seeds, dispersion, in_plots = design
             plots = 3 * plants // PLOT_SIZE if in_plots else "-"
             shares = 100 * np.mean([study(design, rng) for _ in range(studies)], axis=0)
-            cells = "{:9.1f}{:7.1f}{:5.1f}{:9.1f}{:7.1f}{:9.1f}{:5.1f}{:5.1f}".format(*shares)
+            cells = "{:9.1f}{:7.1f}{:6.1f}{:9.1f}{:7.1f}{:9.1f}{:6.1f}{:6.1f}".format(*shares)
             print(f"{plants:6}{seeds:6}{dispersion:6}{plots:>6}{cells}")
         print("False alarms, when the model is right\nplants seeds  dispersion above 2  fit warns")
         for plants in (10, 30, 300):
