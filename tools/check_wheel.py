@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import csv
 import json
 import os
 import re
@@ -14,6 +15,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from astercourse import datasets
+from astercourse.grading import ANSWER
+from astercourse.homework import sources
 from tools import ROOT
 
 NOT_PLAIN = re.compile(r"jupyter|jupytext|ipy|notebook|nb(client|convert|format|val)|sphinx|pytest")
@@ -115,6 +118,27 @@ def run_lessons(sandbox: Sandbox, lessons: list[Path], every: bool) -> None:
             print(f"NOT RUN: {lesson.name} needs {', '.join(missing_data(lesson))}.")
 
 
+def mark_homework(sandbox: Sandbox) -> None:
+    """Write the homework with the plain install, then add nbgrader and mark a model answer."""
+    absent = [file.filename for file in datasets.FILES.values() if not file.find(datasets.folder())]
+    if absent:
+        print(f"NOT RUN: the homework, since {datasets.folder()} lacks {', '.join(absent)}.")
+        return
+    sandbox.run("astercourse", "homework", "homework", "--solutions")
+    expected = sorted(path.stem for path in ROOT.glob("lessons/homework/*.md"))
+    written = sorted((sandbox.folder / "homework").iterdir())
+    require([path.name for path in written] == expected, f"the homework is {written}")
+    (sandbox.folder / "submitted").mkdir()
+    (written[0] / "solutions.ipynb").rename(sandbox.folder / "submitted" / "s01.ipynb")
+    sandbox.install("astercourse[grade]")
+    sandbox.run("astercourse", "grade", written[0], "submitted", "marked")
+    with (sandbox.folder / "marked" / "marks.csv").open(encoding="utf-8-sig") as sheet:
+        (row,) = csv.DictReader(sheet)
+    possible = sum(int(marks) for _, marks in ANSWER.findall(sources()[expected[0]]))
+    require(float(row["numbers"]) == possible, f"the model answer was marked {row}")
+    print(f"It writes {len(written)} assignments, and gives a model answer full marks.")
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--git", action="store_true", help="install the last commit, by git URL")
@@ -128,6 +152,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         check_plain_install(sandbox)
         check_readme(sandbox)
         lessons = write_lessons(sandbox)
+        mark_homework(sandbox)
         sandbox.install("astercourse[lab]")  # adds Jupyter to the copy that is there
         run_lessons(sandbox, lessons, options.all)
 
