@@ -23,16 +23,7 @@ from astercourse.demography import (
     stochastic_growth,
 )
 from astercourse.errors import DataError, DataWarning, FitWarning
-from astercourse.inference import (
-    Estimate,
-    aic_table,
-    anova,
-    bootstrap,
-    case_deletion,
-    delta,
-    rao_test,
-    wald_test,
-)
+from astercourse.inference import Estimate, aic_table, anova, bootstrap, case_deletion, delta, rao_test, wald_test
 from astercourse.inference.custom import least_squares, maximum_likelihood
 from astercourse.life_history import AsterModel, ParameterMap, aster, landscape, selection_gradients
 from astercourse.life_history.data import AsterData

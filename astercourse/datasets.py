@@ -1,8 +1,7 @@
 """The data sets that the book analyses.
 
-The published files belong to their publishers. Each is downloaded on first use, checked against
-its SHA-256 and cached. When the environment variable ``ASTERCOURSE_DATA`` names a folder, the
-loaders use that folder alone and never the network.
+The published files belong to their publishers. Each is downloaded on first use, checked against its SHA-256 and cached.
+When the environment variable ``ASTERCOURSE_DATA`` names a folder, the loaders use it alone and never the network.
 """
 
 import csv
@@ -18,10 +17,9 @@ from astercourse.downloads import MissingDataError, PublishedFile, download
 from astercourse.tables import plain_column
 
 __all__ = [
-    "FILES", "MissingDataError", "folder", "load_aphid", "load_aquilegia", "load_aquilegia_census",
-    "load_calathea", "load_echinacea", "load_foobar", "load_hornworm", "load_hudsonia",
-    "load_mussels", "load_oats", "load_orchids", "load_partridge_pea", "load_radish",
-    "load_simulated_plants", "load_tribolium", "messy_field_sheet",
+    "FILES", "MissingDataError", "folder", "load_aphid", "load_aquilegia", "load_aquilegia_census", "load_calathea",
+    "load_echinacea", "load_foobar", "load_hornworm", "load_hudsonia", "load_mussels", "load_oats", "load_orchids",
+    "load_partridge_pea", "load_radish", "load_simulated_plants", "load_tribolium", "messy_field_sheet",
 ]  # fmt: skip
 
 _DATA = Path(__file__).parent / "data"

@@ -17,8 +17,7 @@ def find_column(frame: pd.DataFrame, name: Hashable, hint: str = "") -> Any:
     if len(matches) > 1:
         raise DataError(f"The columns {matches} could each be {name!r}; rename or drop all but one.")
     if not matches:
-        advice = f"{suggest(name, frame.columns)} {hint}".strip()
-        raise DataError(f"The table has no column {name!r}. {advice}")
+        raise DataError(f"The table has no column {name!r}. {suggest(name, frame.columns)} {hint}".strip())
     return matches[0]
 
 
@@ -62,8 +61,7 @@ def read_columns(data: Table, names: Iterable[str]) -> tuple[dict[str, np.ndarra
         blank = pd.isna(column) | np.ma.getmask(data[name])
         missing = blank.reshape(len(cases), -1).any(axis=1)
         if missing.any():
-            fault = f"Column {name!r} is missing for cases {listing(cases[missing])}."
-            raise DataError(f"{fault} Fill them in or drop those rows.")
+            raise DataError(f"Column {name!r} is missing for cases {listing(cases[missing])}. Fill in or drop them.")
         if column.dtype.kind in "iuf":  # narrow types overflow and round
             columns[name] = column.astype(float if column.dtype.kind == "f" else np.int64)
         columns[name].flags.writeable = False  # a user's function must not change the data

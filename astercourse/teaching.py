@@ -113,10 +113,8 @@ def compare(source: str, *rows: Published, brief: bool = False) -> None:
 
 def _table(source: str, rows: tuple[Published, ...]) -> Report:
     """A line for each number, with the reasons for any differences as footnotes."""
-    table = pd.DataFrame(
-        {"Published": [r.printed for r in rows], "Ours": [r._rounded() for r in rows]},
-        index=[r.quantity for r in rows],
-    )
+    columns = {"Published": [r.printed for r in rows], "Ours": [r._rounded() for r in rows]}
+    table = pd.DataFrame(columns, index=[r.quantity for r in rows])
     reasons = list(dict.fromkeys(r.reason for r in rows if r.reason))
     if reasons:
         table["Note"] = [str(reasons.index(r.reason) + 1) if r.reason else "" for r in rows]
@@ -126,8 +124,7 @@ def _table(source: str, rows: tuple[Published, ...]) -> Report:
 
 def _count(source: str, rows: tuple[Published, ...]) -> Report:
     """How many numbers were checked, in place of a long table."""
-    noted = sum(bool(r.reason) for r in rows)
-    counts = {"Numbers checked": len(rows), "With a note on a difference": noted}
+    counts = {"Numbers checked": len(rows), "With a note on a difference": sum(bool(r.reason) for r in rows)}
     where = "The book's page of published numbers lists each one."
     return Report(f"Compared with {source}", facts=counts, notes=[where])
 
@@ -144,16 +141,11 @@ def answer_key(**answers: Answer) -> None:
 
 
 def slider(
-    draw: Callable[..., object],
-    /,
-    *,
-    start: Mapping[str, object] | None = None,
-    **values: Iterable[object],
+    draw: Callable[..., object], /, *, start: Mapping[str, object] | None = None, **values: Iterable[object]
 ) -> None:
     """Redraw a figure as sliders move, or draw it once where they cannot.
 
-    The figure is a still outside a notebook, without ipywidgets, and when the environment
-    variable ``ASTERCOURSE_STILL`` is 1.
+    The figure is a still outside a notebook, without ipywidgets, or if ``ASTERCOURSE_STILL`` is 1 in the environment.
 
     Args:
         draw: Makes a figure from one keyword argument for each slider.

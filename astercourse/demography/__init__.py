@@ -19,10 +19,4 @@ from .priors import MatrixDraws, MatrixPosterior
 from .ricker import Ricker
 from .stable_age import growth_rate
 from .stages import StageCounts
-from .variable_years import (
-    Extinction,
-    quasi_extinction,
-    small_noise_growth,
-    stochastic_elasticity,
-    stochastic_growth,
-)
+from .variable_years import Extinction, quasi_extinction, small_noise_growth, stochastic_elasticity, stochastic_growth

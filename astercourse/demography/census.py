@@ -83,8 +83,7 @@ class Census:
         positions, blank = self._read_names(column, is_fate=True)
         death = len(self.stages)
         if missing == "raise":
-            advice = 'Fill it in, or pass missing_fate="omit" or "dead".'
-            self._record(blank, column, f"is blank. {advice}")
+            self._record(blank, column, 'is blank. Fill it in, or pass missing_fate="omit" or "dead".')
         elif missing == "dead":
             positions[blank] = death
         return positions.clip(max=death)  # every name for death is the same fate
@@ -99,8 +98,7 @@ class Census:
             valid = np.isfinite(births[row]) & (births[row] >= 0)
             self._record(~blank & ~valid, column, "is not a number of offspring, 0 or more.")
             if missing == "raise":
-                advice = 'Fill it in, or pass missing_fertility="omit" or "zero".'
-                self._record(blank, column, f"is blank. {advice}")
+                self._record(blank, column, 'is blank. Fill it in, or pass missing_fertility="omit" or "zero".')
             elif missing == "zero":
                 births[row, blank] = 0
         return births

@@ -79,8 +79,7 @@ class Dispersal:
         self.sources = np.repeat(n[rows[:-1]], rows.shape[1], axis=0)
         require(self.sources.any(axis=1), cases[after], "Every site was empty the census before.")
         if zero is None or not 0 < zero < np.inf:
-            advice = "pass zero=, a small positive stand-in."
-            require(n[after] > 0, cases[after], f"{abundance!r} is 0, which has no log: {advice}")
+            require(n[after] > 0, cases[after], f"{abundance!r} is 0, which has no log: pass zero=, a small stand-in.")
         y = np.log(np.where(n[after] > 0, n[after], zero or np.nan))
         self.response = pd.Series(y, cases[after], name=f"log {abundance}")
         self.distance = x[rows[0]] - x[after, None]

@@ -16,8 +16,7 @@ def stage_names(stages: Iterable[Hashable]) -> pd.Index:
         raise DataError(f"stages must be a list of names, youngest first; got {stages!r}.")
     repeated = names[names.map(fold).duplicated()]
     if len(repeated):
-        advice = "Each stage, and death, needs its own; case and surrounding space do not count."
-        raise DataError(f"The name {repeated.tolist()[0]!r} is used twice. {advice}")
+        raise DataError(f"{repeated.tolist()[0]!r} is used twice (ignoring case) for stages or death. Rename one.")
     return names
 
 
@@ -91,10 +90,8 @@ def read_matrix(values: Any, rows: pd.Index, columns: pd.Index, what: str, *, om
             matrix = matrix[np.ix_(down, across)]
     wrong = np.isinf(matrix) | (matrix < 0)
     if wrong.any():
-        raise DataError(
-            f"In {what}, the entry from {first_entry(wrong, rows, columns)} is {matrix[wrong][0]}. "
-            "Every entry must be finite and not negative; write 0 for what cannot happen."
-        )
+        entry = first_entry(wrong, rows, columns)
+        raise DataError(f"In {what}, the entry from {entry} is {matrix[wrong][0]}; it must be finite and not negative.")
     return matrix
 
 

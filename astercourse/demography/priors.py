@@ -169,9 +169,8 @@ class MatrixDraws(Printable):
         check_alpha(alpha)
         rates = self.growth_rates
         lower, median, upper = np.quantile(rates, [alpha / 2, 0.5, 1 - alpha / 2])
-        growing = rates > GROWING
         values = {"median": median, "mean": rates.mean(), "lower": lower, "upper": upper}
-        return pd.Series({**values, "chance of growth": growing.mean()}, name="lambda")
+        return pd.Series({**values, "chance of growth": np.mean(rates > GROWING)}, name="lambda")
 
     def summary(self) -> Report:
         """The posterior of the growth rate, as text or HTML."""
@@ -242,8 +241,7 @@ def _fertility_prior(prior: Any, counts: StageCounts) -> tuple[pd.DataFrame, pd.
     rate = named(read_matrix(rate, stages, stages, "the prior's rate"), stages, stages).fillna(0)
     improper = (shape > 0) & (rate == 0)
     if improper.any(axis=None):
-        entry = first_entry(improper, stages, stages)
-        raise DataError(f"fertility_prior needs a positive rate from {entry}.")
+        raise DataError(f"fertility_prior needs a positive rate from {first_entry(improper, stages, stages)}.")
     _check_possible(shape, counts.offspring, "fertility_prior")
     return shape, rate
 
@@ -259,14 +257,10 @@ def _check_possible(prior: pd.DataFrame, seen: pd.DataFrame, what: str) -> None:
 
 def _check_weight(weight: float, alpha: pd.DataFrame) -> None:
     if not isinstance(weight, Real) or not 0 < weight < np.inf:
-        advice = "Leave it out to use the prior as written; for no prior at all, use counts.model."
-        raise DataError(f"weight must be a positive number, got {weight!r}. {advice}")
+        raise DataError(f"weight must be a positive number or None, got {weight!r}. For no prior, use counts.model.")
     for stage, total in alpha.sum().items():
         if abs(total - 1) > ROUNDING:
-            raise DataError(
-                f"With a weight, each column of fate_prior must sum to 1, but that of {stage!r} "
-                f"sums to {total:g}. Divide it by its sum, or leave out the weight."
-            )
+            raise DataError(f"In fate_prior, {stage!r} sums to {total:g}. Make it sum to 1, or leave out the weight.")
 
 
 def _by_entry(matrices: dict[str, pd.DataFrame], known: Any) -> pd.DataFrame:

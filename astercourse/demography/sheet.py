@@ -87,8 +87,7 @@ def follow(sheet: Sheet, recruits: Any, parents: Any, gap: Hashable, missing: st
         states[gaps] = stage_positions([gap], stages, "gap=")[0]
     vanished = seen[:, :-1] & ~lasts[:, 1:] & (states[:, 1:] == UNKNOWN)
     if missing == "raise":
-        advice = 'Say what that means: missing_fate="dead" or "omit".'
-        refuse(vanished.any(axis=1), tags, f"a plant vanishes, not marked as dead. {advice}")
+        refuse(vanished.any(axis=1), tags, 'a plant vanishes, not marked as dead. Pass missing_fate="dead" or "omit".')
     elif missing == "dead":
         states[:, 1:][vanished] = death
     plant, time = np.nonzero(~np.isin(states[:, :-1], [UNKNOWN, death]))
@@ -101,8 +100,7 @@ def follow(sheet: Sheet, recruits: Any, parents: Any, gap: Hashable, missing: st
     young = _chosen(youngest if recruits is None else recruits, stages, "recruits=")
     if recruits is None and born[~young].any():
         fact = f"{born[~young].sum():,} new plants were first seen beyond the stage {youngest!r}"
-        advice = "List the stages that recruits enter with recruits=."
-        warn(f"{fact}, and are not counted as offspring. {advice}", DataWarning)
+        warn(f"{fact}, and are not counted as offspring. List the stages of offspring in recruits=.", DataWarning)
     born[~young] = 0
     if parents is None:
         parents = stages[-1] if sheet.effort is None else list(stages)
@@ -118,12 +116,11 @@ def follow(sheet: Sheet, recruits: Any, parents: Any, gap: Hashable, missing: st
         warn(f"{fact}, so they are not counted as offspring. Check parents=, or model a seed bank.", DataWarning)
     births = born[:, time] * effort / np.where(totals > 0, totals, 1)[time]
     rule = "equally" if sheet.effort is None else "by effort"
-    note = f"New plants in {listing(stages[young])} are shared {rule} among last year's"
+    note = f"New plants in {listing(stages[young])} are shared {rule} among last year's {listing(stages[fertile])}."
     table = sheet.plants.iloc[plant].reset_index(drop=True)
     table[sheet.years.name] = sheet.years[time]
-    notes = [f"{note} {listing(stages[fertile])}."]
     later = states[plant, time + 1]
-    return Individuals(sheet.outcomes, now, later, births, young, plant, table, notes)
+    return Individuals(sheet.outcomes, now, later, births, young, plant, table, [note])
 
 
 def _chosen(names: Any, stages: pd.Index, what: str) -> np.ndarray:

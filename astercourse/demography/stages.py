@@ -107,9 +107,8 @@ class StageCounts(Printable):
         Args:
             stages: Their names, youngest first. Case and surrounding space do not count.
             stage, fate: The columns that hold the stage at this census and at the next.
-            fertility: The column of offspring alive at the next census, which may be fractions.
-                They enter the stage that the column is named after, or else the first. For several
-                stages, give a list of columns named after them, or ``{stage: column}``.
+            fertility: The column of offspring alive at the next census, which may be fractions. They enter the stage it
+                is named after, or else the first. For several stages, list such columns or give ``{stage: column}``.
             dead: The fate that means death, or a list of them.
             missing_fate: What to do with a blank fate: ``"raise"``, count it as ``"dead"``, or
                 ``"omit"`` the individual from the fates while keeping its offspring.
@@ -222,9 +221,8 @@ class StageCounts(Printable):
             none = np.isnan(rates).any(axis=0)
             if none.any():
                 raise DataError(
-                    f"No individual that started as {listing(self.stages[none])} has a known "
-                    f"{what}, so its rates are unknown. Enter them with with_known, pool more "
-                    "data, merge stages, or give MatrixPosterior a prior made for that stage."
+                    f"No individual that started as {listing(self.stages[none])} has a known {what}. Enter its rates "
+                    "with with_known, pool more data, merge stages, or give MatrixPosterior a prior for that stage."
                 )
         return MatrixModel(T, F, stages=self.stages)
 
@@ -294,8 +292,7 @@ class StageCounts(Printable):
     def resample(self, rng: Seed, cluster: Hashable | None = None) -> Self:
         """(Internal) The counts of individuals, or of clusters, drawn with replacement."""
         if self.individuals is None:
-            advice = "Use from_table or from_census, or draw matrices from a MatrixPosterior."
-            raise DataError(f"Counts from matrices have no individuals to resample. {advice}")
+            raise DataError("Counts from matrices have no individuals to resample. Use from_table or MatrixPosterior.")
         drawn = self._tally(self.individuals.resample(np.random.default_rng(rng), cluster))
         return replace(drawn, known_fates=self.known_fates, known_fertility=self.known_fertility)
 

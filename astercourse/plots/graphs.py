@@ -38,8 +38,7 @@ def graph(graph: Graph, *, ax: Panel = None) -> Axes:
         boxes[j] = ax.text(x, y, name, ha="center", va="center", size=10, bbox=style, zorder=3)
 
     for group in graph.groups:
-        members = list(range(group.rows.start, group.rows.stop))
-        members.sort(key=lambda j: places[j][::-1])  # by row, and then by column
+        members = sorted(range(group.rows.start, group.rows.stop), key=lambda j: places[j][::-1])  # by row, then column
         for j in members:
             _connect(ax, boxes[group.pred], boxes[j], arrowstyle="-|>")
         for a, b in pairwise(members):
@@ -75,8 +74,7 @@ def _connect(ax: Axes, tail: Text, head: Text, **style: Any) -> None:
     """A line from the edge of one node's box to the edge of another's."""
     ends = {"patchA": tail.get_bbox_patch(), "patchB": head.get_bbox_patch()}
     line = {"color": "0.25", "shrinkA": 1, "shrinkB": 1, **ends, **style}
-    start = tail.get_position()
-    ax.annotate("", head.get_position(), start, arrowprops=line, zorder=4, annotation_clip=False)
+    ax.annotate("", head.get_position(), tail.get_position(), arrowprops=line, zorder=4, annotation_clip=False)
 
 
 def _legend(ax: Axes, fills: dict[str, str]) -> None:

@@ -4,6 +4,4 @@ from .calculus import hessian, implicit_derivative, jacobian
 from .checking import check_derivative
 from .cumulants import aster_transform, cumulant
 
-__all__ = [
-    "aster_transform", "check_derivative", "cumulant", "hessian", "implicit_derivative", "jacobian",
-]  # fmt: skip
+__all__ = ["aster_transform", "check_derivative", "cumulant", "hessian", "implicit_derivative", "jacobian"]

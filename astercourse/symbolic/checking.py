@@ -89,13 +89,9 @@ def check_derivative(
             f"got {claimed.shape}. Use wrt= to hold symbols fixed, and order=2 for a Hessian."
         )
 
-    comparison = _Comparison(
-        labels=_entry_labels(shape[0], chosen, order),
-        claimed=claimed.ravel(),
-        numeric=numeric.value.ravel(),
-        error=ERROR_MARGIN * numeric.error.ravel(),
-        signal=numeric.signal.ravel(),
-    )
+    labels = _entry_labels(shape[0], chosen, order)
+    error = ERROR_MARGIN * numeric.error
+    comparison = _Comparison(labels, claimed.ravel(), numeric.value.ravel(), error.ravel(), numeric.signal.ravel())
     with np.errstate(all="ignore"):
         comparison.require_agreement(rtol)
         comparison.require_precision()

@@ -29,8 +29,7 @@ def cumulant(model: Family | Graph, parameter: Any, *, root: Any = 1) -> sympy.E
         raise TypeError(f"Expected a Graph or a family such as Bernoulli(), got {model!r}.")
     theta = list(as_column(parameter))
     if not model.takes(len(theta)):
-        count = model.n_nodes or "2 or more"
-        raise DataError(f"{model} takes {count} symbol(s), got {len(theta)}.")
+        raise DataError(f"{model} takes {model.n_nodes or '2 or more'} symbol(s), got {len(theta)}.")
     return root * model.symbolic_cumulant(theta, sympy)
 
 

@@ -157,8 +157,7 @@ class _Column:
         with_units = _matching(_MEASUREMENT, self.words)
         share = max(len(self.numbers) / len(self.values), filled.isin(self.numbers).mean())
         if len(with_units) > len(self.words) / 2:
-            advice = "move the units to the column's name"
-            self._doubt("was read as labels, for it has numbers with units:", with_units, advice)
+            self._doubt("was read as labels, for it has numbers with units:", with_units, "move the units to its name")
         elif share >= _FEW:
             advice = "missing=[...] for what means missing"
             self._doubt("was read as labels, for it mixes numbers with", self.words, advice)
@@ -180,8 +179,7 @@ class _Column:
             # 1.234 is a decimal in a comma-separated file, or if every value has a point.
             all_marked = len(unsure) == len(written) and separator != ";"
             if "," in unsure[0] or not (separator == "," or all_marked):
-                why = "may have decimals or thousands: pass decimal='.' or decimal=','"
-                return self._refuse(unsure, why)
+                return self._refuse(unsure, "may have decimals or thousands: pass decimal='.' or decimal=','")
         if mark == "," and (len(marks) > 1 or (unsure and "." in unsure[0])):
             marked = _matching(".*[.,].*", written)
             self._doubt("was read with a decimal comma, as in", marked, "decimal='.' or ','")

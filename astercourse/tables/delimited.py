@@ -48,8 +48,7 @@ def _split(text: str, separator: str, notes: list[str]) -> Rows:
         for row in reader:
             broken = [cell for cell in row if "\n" in cell] if reader.line_num > number else []
             if any(cell.count(separator) >= len(row) - 1 > 0 for cell in broken):  # a row's worth
-                fault = f"Quotation marks join rows {number} to {reader.line_num} into one."
-                notes.append(f"{fault} If they are separate rows, remove the marks.")
+                notes.append(f"Quotation marks join rows {number} to {reader.line_num}. If that is wrong, remove them.")
             cells = [clean(cell) for cell in row]
             if any(cells):
                 rows[number] = cells
@@ -90,8 +89,7 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         guess = None if encoding else _code_page(content)
         if guess is None:
             fault = f"Row {row} has a byte, {content[error.start]:#x}, that is not {error.encoding}"
-            advice = "Retype that cell, or name the file's encoding, as in encoding='cp1252'."
-            raise DataError(f"{fault}. {advice}") from None
+            raise DataError(f"{fault}. Retype that cell, or name the encoding, as in encoding='cp1252'.") from None
         # Show the first doubtful cell, by which the user can judge the guess.
         example = next(_accented(content)).decode(guess, "ignore")[:40]
         reading = f"It does not say its encoding and was read as {guess}, which gives {example!r}."

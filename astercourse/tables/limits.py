@@ -20,8 +20,7 @@ _PACKINGS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ": lzma}
 def check(count: float, what: str) -> None:
     """Refuse a count beyond its limit."""
     if count > MOST[what]:
-        advice = "Save just the rows and columns that you need in a new file."
-        raise DataError(f"It holds more than {MOST[what]:,} {what}, which is the limit. {advice}")
+        raise DataError(f"It holds more than {MOST[what]:,} {what}, which is the limit. Save just the part you need.")
 
 
 def check_table(rows: int, columns: int) -> None:

@@ -75,8 +75,7 @@ def _string(char: Any, encoding: str) -> str | None:
     try:
         return clean(char.value.decode(encoding)) or None
     except (UnicodeError, LookupError):
-        advice = "Name its encoding, as in encoding='cp1252'."
-        raise DataError(f"The text {char.value[:40]!r} is not {encoding}. {advice}") from None
+        raise DataError(f"The text {char.value[:40]!r} is not {encoding}. Try encoding='cp1252' or another.") from None
 
 
 def _pairs(node: Any, encoding: str) -> Iterator[tuple[str, Any]]:
