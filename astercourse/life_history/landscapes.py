@@ -48,8 +48,7 @@ class Landscape(Printable):
 
     def summary(self) -> Report:
         """The grid's size and its peak, as text or HTML."""
-        traits = listing(self.observed.columns)
-        title = f"Fitness landscape over {traits}, {len(self.estimate):,} points"
+        title = f"Fitness landscape over {listing(self.observed.columns)}, {len(self.estimate):,} points"
         if self.estimate.value.isna().any():
             return Report(title, ["Warning: part of it is not estimable."])
         return Report(title, table=self.peak.to_frame().T)
@@ -123,8 +122,7 @@ def landscape(
     if relative:  # per unit of the root, on both sides
         mean_fitness = fitness(None).sum() / layout.root_of_each[eligible].sum()
         surface = surface / points.layout.root_of_each / mean_fitness
-    labels = index if len(grid) > 1 else index.get_level_values(0)
-    return Landscape(surface.rename(labels), observed)
+    return Landscape(surface.rename(index if len(grid) > 1 else index.get_level_values(0)), observed)
 
 
 def _check_traits(layout: Layout, grid: Any, at: dict[str, Any]) -> None:

@@ -35,10 +35,7 @@ class AsterModel:
 
     def __init__(self, formula: str, data: AsterData, kind: str = "unconditional", origin: Origin = None) -> None:
         if not isinstance(data, AsterData):
-            raise DataError(
-                f"Expected AsterData, got {type(data).__name__}. Lay the table out on its graph "
-                "first, with AsterData.from_wide(frame, graph) or from_long."
-            )
+            raise DataError(f"Expected AsterData, got {type(data).__name__}. Use AsterData.from_wide or from_long.")
         check_choice("kind", kind, ("unconditional", "conditional"))
         self.formula = formula
         self.data = data
@@ -89,8 +86,7 @@ class AsterModel:
         """Expected Fisher information, or minus the Hessian; they differ only if conditional."""
         sweep = self._checked_sweep(beta)
         sizes_at = self.likelihood().score_sizes if observed else self.predictor.expected_sizes
-        information = self.predictor.information(sweep, sizes_at(sweep))
-        return pd.DataFrame(information, self.names, self.names)
+        return pd.DataFrame(self.predictor.information(sweep, sizes_at(sweep)), self.names, self.names)
 
     def simulate(self, beta: ArrayLike, *, rng: Seed = None) -> AsterData:
         """The same individuals, with responses drawn from the model at these coefficients."""
@@ -119,10 +115,8 @@ class AsterModel:
             other.predictor = self.predictor_for(other.data.layout)
             novel = np.isnan(other.predictor.origin).any(axis=0)
             if novel.any():
-                raise DataError(
-                    f"Individual(s) {listing(data.ids[novel])} need columns that the first data "
-                    "left aliased (see model.aliased). Fit the formula afresh with aster()."
-                )
+                who = listing(data.ids[novel])
+                raise DataError(f"Individual(s) {who} need columns that are in model.aliased. Fit afresh with aster().")
         return other
 
     def with_graph(self, graph: Graph) -> Self:
@@ -151,8 +145,7 @@ class AsterModel:
         unknown = (change > allowed[:, None]).any(axis=0) & layout.present
         for rows, _, _ in layout.graph.groups:
             unknown[rows] = unknown[rows].any(axis=0)
-        origin = np.where(unknown, np.nan, full.origin)
-        return replace(full, matrix=full.matrix[self._keep], origin=origin)
+        return replace(full, matrix=full.matrix[self._keep], origin=np.where(unknown, np.nan, full.origin))
 
     def _with_all_columns(self, layout: Layout) -> Predictor:
         graph = layout.graph
@@ -170,10 +163,7 @@ class AsterModel:
         elif isinstance(given, Real) and np.isfinite(given):
             origin += float(given)
         else:
-            raise DataError(
-                "origin must be None, a number, or a mapping from each node to a number. For one "
-                "that varies by individual, put offset(column) in the formula."
-            )
+            raise DataError("origin must be None, a number, or one for each node. For individuals, use offset(column).")
         matrix, offset = self.design.build(layout)
         return Predictor(graph, matrix, origin + offset, fixed, layout.root, conditional)
 

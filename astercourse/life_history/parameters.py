@@ -15,15 +15,7 @@ import pandas as pd
 from astercourse.errors import DataError, check_choice, listing
 from astercourse.inference import Estimate
 from astercourse.life_history.data import AsterData, Layout
-from astercourse.life_history.engine import (
-    CHAIN,
-    Sweep,
-    expected_sizes,
-    match_statistic,
-    solve_triangular,
-    sweep_from,
-    xi_to_mu,
-)
+from astercourse.life_history.engine import CHAIN, Sweep, match_statistic, solve_triangular, sweep_from, xi_to_mu
 from astercourse.life_history.family_fit import JointParameters
 from astercourse.life_history.fit import AsterFit
 from astercourse.life_history.graph import ROOT, Graph, Node
@@ -60,8 +52,8 @@ class ParameterMap:
     target: str
 
     def __post_init__(self) -> None:
-        for end in ("source", "target"):
-            check_choice(end, getattr(self, end), PARAMETERS)
+        check_choice("source", self.source, PARAMETERS)
+        check_choice("target", self.target, PARAMETERS)
         ends = {self.source, self.target}
         if isinstance(self.model, Graph) and ends & {"beta", "tau"}:
             raise DataError("beta and tau belong to a submodel: give an AsterModel or a fit.")
@@ -180,7 +172,7 @@ def _follow_arrow(model: AsterModel, here: str, there: str, value: np.ndarray, t
             xi = value / sizes
             return xi, (tangent - xi * sizes_tangent) / sizes
         case "xi", "mu":
-            sizes = expected_sizes(graph, value, layout.root)
+            sizes = graph.expected_sizes(value, layout.root)
             return sizes * value, xi_to_mu(graph, value, sizes, tangent)
         case "xi", "theta":
             sweep = sweep_from("theta", _checked_link(layout, value), graph, predictor.fixed)
@@ -205,11 +197,10 @@ def _checked_link(layout: Layout, xi: np.ndarray) -> np.ndarray:
         theta[rows] = np.where(layout.present[rows], family.theta_for(xi[rows]), 0)
         invalid = np.flatnonzero(~np.isfinite(theta[rows]).all(axis=0))
         if len(invalid):
+            place = layout.describe_place(rows, invalid[0])
             values = listing(f"{x:.6g}" for x in xi[rows, invalid[0]])
-            raise DataError(
-                f"At {layout.describe_place(rows, invalid[0])}, xi (the mean per unit of the "
-                f"predecessor) is {values}, but for {family} it must {family.xi_rule}."
-            )
+            rule = f"for {family} it must {family.xi_rule}"
+            raise DataError(f"At {place}, xi (the mean per unit of the predecessor) is {values}, but {rule}.")
     return theta
 
 

@@ -110,8 +110,7 @@ def sums_by(layout: Layout, weights: np.ndarray, by: Any, average: bool) -> tupl
     if average:
         memberships = np.unique(sum_of * count + individuals)  # each individual once in each sum
         terms /= np.bincount(memberships // count)[sum_of]
-    entries = (terms, (sum_of, nodes * count + individuals))
-    return labels, scipy.sparse.csr_array(entries, (len(labels), counted.size))
+    return labels, scipy.sparse.csr_array((terms, (sum_of, nodes * count + individuals)), (len(labels), counted.size))
 
 
 def _combinations(

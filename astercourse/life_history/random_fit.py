@@ -55,8 +55,7 @@ class RandomEffectsFit(AsterFit):
         of_sigma = of_variances / np.where(self._sigma > 0, 2 * self._sigma, 1)[:, None]
         factor = np.vstack([plain.solution.covariance_factor @ of_alpha, of_sigma])
         names = pd.Index([*self.model.names, *(f"sigma({name})" for name in random.terms)])
-        at_bound = not (self.mle_exists and self._sigma.all())
-        self._narrow = FittedParameters(names, factor, at_bound=at_bound)
+        self._narrow = FittedParameters(names, factor, at_bound=not (self.mle_exists and self._sigma.all()))
         values = np.append(self.solution.beta, self._sigma)
         self.joint = self._as_estimate(values, names, np.eye(len(names)))
         self.estimate = self.joint[self.model.names]
@@ -100,13 +99,7 @@ class RandomEffectsFit(AsterFit):
         return self._sums(layout.index, picks, groups, mean, tangent)
 
     def total(
-        self,
-        nodes: Any,
-        newdata: Any = None,
-        by: Any = None,
-        *,
-        average: bool = False,
-        effects: Any = "typical",
+        self, nodes: Any, newdata: Any = None, by: Any = None, *, average: bool = False, effects: Any = "typical"
     ) -> Estimate:
         """As for any aster fit, with ``effects`` as in ``predict``."""
         layout, predictor = self.individuals(newdata)
@@ -228,10 +221,9 @@ class RandomEffectsFit(AsterFit):
     def _wide(self) -> FittedParameters:
         """The parameters with the effects, kept apart so that most Jacobians stay narrow."""
         of_effects = self._laplace.error_factor()
-        own = self._narrow
-        factor = np.pad(own.covariance_factor, [(0, 0), (0, len(of_effects))])
-        names = own.names.append(self.random.matrix.labels.get_level_values("level"))
-        return replace(own, names=names, covariance_factor=np.vstack([factor, of_effects]))
+        factor = np.pad(self._narrow.covariance_factor, [(0, 0), (0, len(of_effects))])
+        names = self._narrow.names.append(self.random.matrix.labels.get_level_values("level"))
+        return replace(self._narrow, names=names, covariance_factor=np.vstack([factor, of_effects]))
 
     def _as_estimate(self, values: np.ndarray, labels: pd.Index, jacobian: np.ndarray) -> Estimate:
         estimable = self.solution.estimable(jacobian[:, : len(self.model.names)])

@@ -111,9 +111,7 @@ class AsterData:
         if (layout.root_of_each != 1).any() and "root" not in layout.columns:
             roots = np.where(self.graph.pred[:, None] == ROOT, layout.root, layout.root_of_each)
             table["root"] = roots[layout.order]
-        for name, column in layout.columns.items():
-            if name not in table:
-                table[name] = column.at(nodes, individuals)
+        table |= {name: column.at(nodes, individuals) for name, column in layout.columns.items() if name not in table}
         return pd.DataFrame(_with_integers(table))
 
     def responses(self) -> np.ndarray:

@@ -40,8 +40,7 @@ class Column:
         blank = [level for level in factor.categories if not str(level).strip()]
         if blank:
             factor = factor.remove_categories(blank)
-        codes = np.where(factor.codes < 0, np.nan, factor.codes)
-        return cls(codes, tuple(factor.categories), declared)
+        return cls(np.where(factor.codes < 0, np.nan, factor.codes), tuple(factor.categories), declared)
 
     def shaped(self, *shape: int) -> Self:
         """The same values in another shape."""
@@ -91,8 +90,7 @@ class Column:
         allowed = dict.fromkeys(map(label, seen))
         for text in map(label, factor.levels_in(present)):
             if text not in allowed:
-                hint = suggest(text, allowed)
-                raise DataError(f"{name} = {text!r} was not in the fitted data. {hint}")
+                raise DataError(f"{name} = {text!r} was not in the fitted data. {suggest(text, allowed)}")
         code_of = {label(level): code for code, level in enumerate(levels)}
         new_codes = [code_of.get(label(level), np.nan) for level in factor.levels or ()]
         new_codes.append(np.nan)  # for position -1, a missing value

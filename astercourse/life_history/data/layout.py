@@ -35,8 +35,7 @@ class Layout:
         """The labels (id, varb) of the rows."""
         nodes, individuals = self.order
         levels = [self.ids, self.graph.names]
-        codes = [individuals, nodes]
-        return pd.MultiIndex(levels, codes, names=["id", "varb"], verify_integrity=False)
+        return pd.MultiIndex(levels, [individuals, nodes], names=["id", "varb"], verify_integrity=False)
 
     @property
     def root_of_each(self) -> np.ndarray:

@@ -69,8 +69,7 @@ def _read(fitted: Layout, frame: pd.DataFrame) -> Layout:
 
     facts = [name for name, column in fitted.columns.items() if column.of_nodes and name in frame]
     if facts:
-        fault = f"{listing(facts)} describes nodes, not individuals, and is already known."
-        raise DataError(f"{fault} Drop it from newdata, which has one row for each individual.")
+        raise DataError(f"{listing(facts)} describes nodes, not individuals, and is known. Drop it from newdata.")
     if id is not None and frame[id].duplicated().any():  # the same individuals under other terms
         frame = frame.drop(columns=[id]).reset_index(drop=True)
         id = None
@@ -90,8 +89,7 @@ def _check_only_for_levels(fitted: Layout, new: Layout, name: str) -> None:
     levels = column.levels_in(new.present) if column.levels else np.unique(column.values)
     for level in levels:
         if fold(level) not in map(fold, known):
-            hint = suggest(level, known)
-            raise DataError(f"{name} = {label(level)!r} was not in the fitted data. {hint}")
+            raise DataError(f"{name} = {label(level)!r} was not in the fitted data. {suggest(level, known)}")
 
 
 def _check_same_nodes(fitted: Layout, new: Layout, name: str) -> None:

@@ -10,7 +10,7 @@ from astercourse.errors import DataError, Problem, fold, label, listing, suggest
 from astercourse.frames import as_numbers, find_column, listed
 from astercourse.life_history.data.columns import Column
 from astercourse.life_history.data.layout import Layout
-from astercourse.life_history.data.responses import data_error
+from astercourse.life_history.data.responses import refuse_any
 from astercourse.life_history.graph import ROOT, Graph
 
 MOST_CELLS = 100_000_000  # each array of nodes by individuals then takes 800 MB
@@ -40,8 +40,8 @@ def wide_layout(frame: pd.DataFrame, graph: Graph, id: Hashable, root: Any) -> L
         ids = pd.RangeIndex(len(frame))
     _check_no_blanks(ids, id)
     if not ids.is_unique:
-        fault = f"Column {id!r} repeats {listing(ids[ids.duplicated()].unique())}."
-        raise DataError(f"{fault} Give each individual one row and a label of its own.")
+        repeated = listing(ids[ids.duplicated()].unique())
+        raise DataError(f"Column {id!r} repeats {repeated}. Give each individual one row and a label of its own.")
     shape = _checked_shape(graph, len(ids))
     columns = {str(name): Column.of(values).shaped(1, -1) for name, values in frame.items()}
     columns = _with_facts(columns, graph)
@@ -77,8 +77,7 @@ def long_layout(frame: pd.DataFrame, graph: Graph, id: Any, varb: Any, root: Any
     roots = np.zeros(present.shape)
     roots[order] = _read_roots(frame, root)
     roots = _checked_roots(graph, ids, roots, present)
-    given = {"id": id, "varb": varb, "root": root}
-    roles = {role: name for role, name in given.items() if isinstance(name, str)}
+    roles = {role: name for role, name in dict(id=id, varb=varb, root=root).items() if isinstance(name, str)}
     return Layout(graph, ids, roots, present, columns, order, roles)
 
 
@@ -88,9 +87,8 @@ def check_someone_has_each_node(layout: Layout) -> None:
         if node.only_for and not layout.present[group.rows].any():
             name, wanted = next(iter(node.only_for.items()))
             values = layout.columns[name].levels or np.unique(layout.columns[name].values)
-            hint = suggest(wanted, map(label, values))
             rule = f"{node.names[0]!r} is only for individuals with {node.only_for}"
-            raise DataError(f"{rule}, and there are none. {hint}")
+            raise DataError(f"{rule}, and there are none. {suggest(wanted, map(label, values))}")
 
 
 def _check_rows(graph: Graph, ids: pd.Index, order: Any, present: np.ndarray, columns: Any) -> None:
@@ -111,24 +109,18 @@ def _check_rows(graph: Graph, ids: pd.Index, order: Any, present: np.ndarray, co
     }
     problems = []
     for reason, positions in faults.items():
-        for j, i in zip(*positions, strict=True):
-            problems.append(Problem(ids[i], graph.names[j], "", reason))
-    if problems:
-        raise data_error(problems)
+        problems += [Problem(ids[i], graph.names[j], "", reason) for j, i in zip(*positions, strict=True)]
+    refuse_any(problems)
 
 
 def _checked_shape(graph: Graph, individuals: int) -> tuple[int, int]:
-    """Nodes by individuals, within the limit."""
     if len(graph.names) * individuals > MOST_CELLS:
-        raise DataError(
-            f"{individuals:,} individuals on {len(graph.names):,} nodes are more than the limit of "
-            f"{MOST_CELLS:,} values. Check that the id column labels individuals, not rows."
-        )
+        size = f"{individuals:,} individuals on {len(graph.names):,} nodes"
+        raise DataError(f"{size} exceed the limit of {MOST_CELLS:,} values. Does id label rows, not individuals?")
     return len(graph.names), individuals
 
 
 def _check_no_blanks(labels: pd.Index, column: Hashable) -> None:
-    """Refuse a blank among the labels of individuals or nodes."""
     if labels.hasnans:
         where = f"row(s) {listing(np.flatnonzero(labels.isna()) + 1)}, counting from 1"
         raise DataError(f"Column {column!r} is blank in {where}; fill it in.")
@@ -159,8 +151,7 @@ def _checked_roots(graph: Graph, ids: pd.Index, root: Any, present: np.ndarray) 
         for i in np.flatnonzero(~valid):
             reason = f"its root is {label(size[i])}, but it must be one {number}, 0 or more"
             problems.append(Problem(ids[i], graph.names[rows.start], "", reason))
-    if problems:
-        raise data_error(problems)
+    refuse_any(problems)
     return root
 
 
@@ -173,8 +164,7 @@ def _with_facts(columns: dict[str, Column], graph: Graph) -> dict[str, Column]:
         in_graph = pd.Series(facts[name].at(rows, 0)).astype(object)
         in_table = pd.Series(columns[name].at(rows, 0)).astype(object)
         if columns[name].varies_by_individual or not in_graph.equals(in_table):
-            fault = f"{name!r} is both a fact of the graph and a column of the table"
-            raise DataError(f"{fault}, with different values. Rename or drop one of them.")
+            raise DataError(f"{name!r} is both a fact of the graph and a column, with other values. Rename one.")
     return columns | facts
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from astercourse.errors import DataError, DataWarning, Problem, label, listing, problems_error, warn
+from astercourse.errors import DataWarning, Problem, label, listing, problems_error, warn
 from astercourse.frames import as_numbers, is_blank
 from astercourse.life_history.data.layout import Layout
 from astercourse.life_history.graph import ROOT, Graph, Group
@@ -32,8 +32,7 @@ def checked_responses(layout: Layout, cells: list[pd.Series]) -> np.ndarray:
                     value = "" if blank[j, i] else label(cells[j].iloc[i])
                     reason = message.replace("{size}", label(size[i]))
                     problems[i, j] = Problem(layout.ids[i], graph.names[j], value, reason)
-    if problems:
-        raise data_error([problems[position] for position in sorted(problems)])
+    refuse_any([problems[position] for position in sorted(problems)])
     if filled.any():
         blanks = f"{filled.sum():,} blank value(s) in {listing(graph.names_at(filled.any(axis=1)))}"
         warn(f"{blanks} were read as 0, the only value possible after a predecessor of 0.", DataWarning)
@@ -60,8 +59,7 @@ def _faults(
         yield known & (y < lower * size), f"{family} needs at least {lower} per unit of {before}"
     if np.isfinite(upper):
         most = before if upper == 1 else f"{upper} times {before}"
-        message = f"a {type(family).__name__} node cannot exceed {most}, which is {{size}}"
-        yield known & (y > upper * size), message
+        yield known & (y > upper * size), f"a {type(family).__name__} node cannot exceed {most}, which is {{size}}"
 
     # A fault of a whole group is reported once, at its last node.
     is_last = (np.arange(len(y)) == len(y) - 1)[:, None]
@@ -70,11 +68,13 @@ def _faults(
         yield is_last & all_known & wrong, message
 
 
-def data_error(problems: list[Problem]) -> DataError:
-    """One error for many problems, whose rows are individuals and whose columns are nodes."""
+def refuse_any(problems: list[Problem]) -> None:
+    """Raise one error for all the problems, whose rows are individuals and whose columns are nodes."""
+    if not problems:
+        return
     lines = []
     for individual, node, value, reason in problems:
         shown = f" = {value}" if value else ""
         lines.append(f"individual {individual}, node {node}{shown}: {reason}")
     heading = f"The data have {len(problems):,} problem(s). Correct them, or the graph:"
-    return problems_error(problems, lines, heading=heading, place=("individual", "node"))
+    raise problems_error(problems, lines, heading=heading, place=("individual", "node"))

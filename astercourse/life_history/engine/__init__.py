@@ -16,4 +16,4 @@ from .linalg import ALIASED, blocks, solve_triangular
 from .newton import Objective, Point, maximise
 from .predictor import Predictor
 from .solution import Solution, match_statistic, solve
-from .sweeps import CHAIN, Sweep, expected_sizes, sweep_from, xi_to_mu
+from .sweeps import CHAIN, Sweep, sweep_from, xi_to_mu

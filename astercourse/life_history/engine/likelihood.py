@@ -31,13 +31,13 @@ class Likelihood(Objective[AsterPoint]):
     predictor: Predictor
     y: np.ndarray
 
+    @np.errstate(all="ignore")
     def at(self, beta: np.ndarray) -> AsterPoint:
         """The sum over groups of y'theta - size * c(theta)."""
         sweep = self.predictor.sweep(beta)
-        with np.errstate(all="ignore"):
-            y_theta = self.y * sweep.theta
-            value = float((y_theta - self.sizes * sweep.cumulant).sum())
-            rounding = RELATIVE_ROUNDING * float(abs(y_theta).sum())
+        y_theta = self.y * sweep.theta
+        value = float((y_theta - self.sizes * sweep.cumulant).sum())
+        rounding = RELATIVE_ROUNDING * float(abs(y_theta).sum())
         return AsterPoint(beta, value if np.isfinite(value) else -np.inf, rounding, sweep)
 
     def score(self, point: AsterPoint) -> np.ndarray:
@@ -45,7 +45,6 @@ class Likelihood(Objective[AsterPoint]):
         return self.predictor.flat @ self.observed_minus_expected(point.sweep).ravel()
 
     def information_factor(self, point: AsterPoint) -> np.ndarray:
-        """The triangular factor of minus the Hessian."""
         return self.predictor.information_factor(point.sweep, self.score_sizes(point.sweep))
 
     def damping_factor(self) -> np.ndarray:

@@ -75,8 +75,7 @@ class Limit:
             unsettled = in_doubt | (undetermined & ~self._like_fitted(predictor))
             in_doubt |= _leading_to(predictor.graph, unsettled)
         fixed = np.where(in_doubt, predictor.fixed, fixed)
-        origin = np.where(undetermined, np.nan, predictor.origin)
-        return replace(predictor, fixed=fixed, origin=origin)
+        return replace(predictor, fixed=fixed, origin=np.where(undetermined, np.nan, predictor.origin))
 
     def _normals(self, limit: Predictor, nodes: np.ndarray) -> np.ndarray:
         """For each fixed node picked, the unit vector in the null space that drives it there."""
@@ -101,8 +100,7 @@ class Limit:
 def _in_cone(generators: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Which rows of ``vectors`` are nonnegative combinations of the rows of ``generators``."""
     # Most rows repeat, or are generators themselves, so solve only for the distinct others.
-    rows = np.concatenate([generators, vectors]) + 0.0
-    distinct, position = np.unique(rows, axis=0, return_inverse=True)
+    distinct, position = np.unique(np.concatenate([generators, vectors]) + 0.0, axis=0, return_inverse=True)
     of_generators, of_vectors = np.split(position.ravel(), [len(generators)])
     inside = np.zeros(len(distinct), bool)
     inside[of_generators] = True

@@ -175,8 +175,7 @@ def _damped_search(
     score = objective.score(point)
     while True:
         pieces = [factor.T, np.sqrt(damping) * objective.damping_factor().T]
-        damped = gram_factor(partial(iter, pieces), len(factor))
-        step = newton_step(damped, score)
+        step = newton_step(gram_factor(partial(iter, pieces), len(factor)), score)
         higher = _line_search(objective, point, step, DAMPED_LENGTHS)
         if higher is not None:
             return higher, step, max(damping / DAMPING_DOWN, LEAST_DAMPING)

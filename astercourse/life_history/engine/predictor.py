@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from astercourse.life_history.engine import linalg
-from astercourse.life_history.engine.sweeps import EVERYONE, Sweep, expected_sizes, sweep_from
+from astercourse.life_history.engine.sweeps import EVERYONE, Sweep, sweep_from
 from astercourse.life_history.graph import ROOT, Graph
 
 LEAST_MEAN_POOL = 2  # individuals; smaller pools save too little to pay for making them
@@ -44,7 +44,7 @@ class Predictor:
     @property
     def reachable(self) -> np.ndarray:
         """The nodes whose predecessor can be positive."""
-        return expected_sizes(self.graph, self.fixed != 0, self.root > 0)  # a product of booleans
+        return self.graph.expected_sizes(self.fixed != 0, self.root > 0)  # a product of booleans
 
     def eta(self, beta: np.ndarray) -> np.ndarray:
         """The linear predictor."""
@@ -56,7 +56,7 @@ class Predictor:
 
     def expected_sizes(self, sweep: Sweep) -> np.ndarray:
         """The mean of each node's predecessor."""
-        return expected_sizes(self.graph, sweep.xi, self.root)
+        return self.graph.expected_sizes(sweep.xi, self.root)
 
     def information(self, sweep: Sweep, sizes: np.ndarray) -> np.ndarray:
         """The sum over groups of sizes * D' Var D, where D is theta's derivative by beta."""
@@ -134,27 +134,18 @@ class Predictor:
         """The model for pools of like individuals, and the pool of each; None if few are alike."""
         traits = [self.matrix, self.origin, self.free, np.nan_to_num(self.fixed)]
         tables = [trait.reshape(-1, trait.shape[-1]) for trait in traits]
-        _, first, pool_of = np.unique(_hash_columns(tables), return_index=True, return_inverse=True)
+        # One number for each individual is far quicker to sort. No whole multiples of these cosines cancel.
+        hashes = np.sum([np.einsum("k,kn->n", np.cos(np.arange(len(t))), t) for t in tables], axis=0)
+        _, first, pool_of = np.unique(hashes, return_index=True, return_inverse=True)
         if LEAST_MEAN_POOL * len(first) > len(pool_of):
             return None
         if any((table != table[:, first[pool_of]]).any() for table in tables):
             return None  # two that differ had the same hash
-        pooled = replace(
-            self,
-            matrix=self.matrix.take(first, axis=-1),
-            origin=self.origin.take(first, axis=-1),
-            fixed=self.fixed.take(first, axis=-1),
-            root=sum_by_pool(self.root, pool_of),
-        )
+        matrix, origin, fixed = (array.take(first, axis=-1) for array in (self.matrix, self.origin, self.fixed))
+        pooled = replace(self, matrix=matrix, origin=origin, fixed=fixed, root=sum_by_pool(self.root, pool_of))
         return pooled, pool_of
 
 
 def sum_by_pool(values: np.ndarray, pool_of: np.ndarray) -> np.ndarray:
     """Add up the columns of each pool."""
     return np.array([np.bincount(pool_of, row) for row in values])
-
-
-def _hash_columns(tables: list[np.ndarray]) -> np.ndarray:
-    """One number for each column, which is far quicker to sort than the columns are."""
-    # No whole multiples of these cosines cancel.
-    return np.sum([np.einsum("k,kn->n", np.cos(np.arange(len(t))), t) for t in tables], axis=0)

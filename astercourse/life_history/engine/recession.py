@@ -78,14 +78,11 @@ def _linear_programme(likelihood: Likelihood, matrix: np.ndarray) -> np.ndarray:
     traits = [*matrix.round(DIGITS), at_lower, at_upper, np.nan_to_num(predictor.fixed, nan=-1)]
     _, distinct = np.unique(np.concatenate(traits), axis=1, return_index=True)
     columns = scipy.sparse.csc_array(matrix[..., distinct].reshape(len(matrix), -1).T)
-    inequalities, equalities = _normals(
-        predictor, predictor.fixed[:, distinct], at_lower[:, distinct], at_upper[:, distinct]
-    )
+    outward, equal = _normals(predictor, predictor.fixed[:, distinct], at_lower[:, distinct], at_upper[:, distinct])
 
     # The direction and the equalities' multipliers may have either sign. An inequality's
     # multiplier is split into a part up to 1, which is rewarded, and any excess.
-    either_sign = scipy.sparse.hstack([-columns, *equalities])
-    outward = scipy.sparse.hstack(inequalities)
+    either_sign = scipy.sparse.hstack([-columns, equal])
     counts = [either_sign.shape[1], outward.shape[1], outward.shape[1]]
     result = scipy.optimize.linprog(
         c=np.repeat([0, -1, 0], counts),
@@ -98,9 +95,7 @@ def _linear_programme(likelihood: Likelihood, matrix: np.ndarray) -> np.ndarray:
     return result.x[: len(matrix)] / scale
 
 
-def _normals(
-    predictor: Predictor, fixed: np.ndarray, at_lower: np.ndarray, at_upper: np.ndarray
-) -> tuple[list[Any], list[Any]]:
+def _normals(predictor: Predictor, fixed: np.ndarray, at_lower: np.ndarray, at_upper: np.ndarray) -> tuple[Any, Any]:
     """As sparse columns, the outward normals of the bounds that are met, and of the equalities."""
     graph = predictor.graph
     free = np.isnan(fixed)
@@ -115,8 +110,7 @@ def _normals(
             positions = np.vstack([positions, position[pred, who]])
             weights = np.vstack([weights, -np.broadcast_to(multiple, holds.shape)[who]])
         column = np.tile(np.arange(len(who)), len(positions))
-        entries = (weights.ravel(), (positions.ravel(), column))
-        return scipy.sparse.csc_array(entries, (fixed.size, len(who)))
+        return scipy.sparse.csc_array((weights.ravel(), (positions.ravel(), column)), (fixed.size, len(who)))
 
     inequalities = []
     equalities = []
@@ -127,4 +121,4 @@ def _normals(
         equalities.append(constraints(node, pred, fixed[j], ~free[j]))
         if family.sums_to_one and j == rows.start:
             equalities.append(constraints(rows, pred, 1, free[rows].any(axis=0)))
-    return inequalities, equalities
+    return scipy.sparse.hstack(inequalities), scipy.sparse.hstack(equalities)

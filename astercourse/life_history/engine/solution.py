@@ -63,13 +63,11 @@ def _check_variances(likelihood: Likelihood, sweep: Sweep) -> None:
     for rows, _, family in sweep.graph.groups:
         if family.n_nodes == 1:  # its variance is a function of its mean
             continue
-        j = rows.start
-        observed = np.isnan(likelihood.predictor.fixed[j]) & (likelihood.sizes[j] > 0)
+        observed = likelihood.predictor.free[rows.start] & (likelihood.sizes[rows.start] > 0)
         if family.variance_collapses(sweep.theta[rows][:, observed]):
             raise DataError(
-                f"The fitted variance of {sweep.graph.names[j]!r} collapses to 0, so the "
-                "likelihood has no maximum. Give it fewer parameters, so that no measurement "
-                "is fitted exactly; if the values are large and nearly equal, centre them."
+                f"The fitted variance of {sweep.graph.names[rows.start]!r} collapses to 0, so there is no maximum. "
+                "Use fewer parameters, so that none of it is fitted exactly, or centre large and nearly equal values."
             )
 
 
@@ -183,6 +181,5 @@ def match_statistic(likelihood: Likelihood, tau: np.ndarray) -> tuple[np.ndarray
     if not result.converged or recession.candidate_directions(matched, result).size:
         at_bound = predictor.free & ~recession.fixed_near_bounds(matched, result.point).free
         nodes = listing(predictor.graph.names_at(at_bound.any(axis=1))) or "some node"
-        fault = f"it asks for a mean at or beyond the bounds of {nodes}"
-        raise DataError(f"No beta gives this tau: {fault}. tau must be M' mu for a possible mu.")
+        raise DataError(f"No beta gives this tau: it asks for a mean at or beyond the bounds of {nodes}.")
     return result.point.beta, matched.information_factor(result.point)

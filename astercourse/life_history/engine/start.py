@@ -41,8 +41,7 @@ def starting_point(likelihood: Likelihood) -> AsterPoint:
     # The last invalid node is the cause: it spoils those before it.
     j = np.flatnonzero(~np.isfinite(zero.sweep.cumulant).all(axis=1)).max(initial=0)
     where = f"node {graph.names[j]!r}, where theta must {graph.group_of[j].family.theta_rule}"
-    advice = "Add varb to the formula, or use the default origin."
-    raise DataError(f"No coefficients were found that are valid at {where}. {advice}")
+    raise DataError(f"No coefficients were found that are valid at {where}. Add varb to the formula, or drop origin=.")
 
 
 @np.errstate(all="ignore")

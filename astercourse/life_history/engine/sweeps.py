@@ -130,11 +130,10 @@ def _moments(family: Family, theta: np.ndarray, fixed: np.ndarray | None, temper
     if temperature > 1 and (family.sums_to_one or np.isfinite(family.bounds[1])):
         cumulant, mean, factor = _moments(family, theta / temperature, fixed, temperature=1)
         return Moments(cumulant * temperature, mean, factor / temperature**0.5)
-    return family.moments(theta) if fixed is None else _moments_with_fixed(family, theta, fixed)
+    if fixed is None:
+        return family.moments(theta)
 
-
-def _moments_with_fixed(family: Family, theta: np.ndarray, fixed: np.ndarray) -> Moments:
-    """Moments where some fates are excluded, or the whole draw is certain."""
+    # Some fates are excluded, or the whole draw is certain.
     free = np.isnan(fixed)
     certain = ~free.any(axis=0)
     excluding = np.where(free, theta, -np.inf)
@@ -158,15 +157,6 @@ def _log_base_at_bounds(family: Family) -> list[tuple[float, float]]:
     bounds = [y for y in family.bounds if 0 < y < np.inf]
     pairs = [(y, family.log_base(np.array([[y]]), np.ones(1)).item()) for y in bounds]
     return [(y, log_h) for y, log_h in pairs if log_h != 0]
-
-
-def expected_sizes(graph: Graph, xi: np.ndarray, root: np.ndarray) -> np.ndarray:
-    """The mean of each node's predecessor. Times xi, it is the node's own mean, mu."""
-    sizes = root.copy()
-    for rows, pred, _ in graph.groups:
-        if pred != ROOT:
-            sizes[rows] = sizes[pred] * xi[pred]
-    return sizes
 
 
 def xi_to_mu(graph: Graph, xi: np.ndarray, sizes: np.ndarray, tangent: np.ndarray) -> np.ndarray:

@@ -39,10 +39,8 @@ class Design:
         self._state: dict[str, Any] = {}
         self._fitted_layout = layout
         self._fitted_values = self._evaluate(layout)
-        self._levels = {}  # of each variable that is a factor
-        for variable, parts in self._fitted_values.items():
-            if parts[0].levels is not None:
-                self._levels[variable] = checked_levels(variable, parts[0], layout)
+        factors = {v: parts[0] for v, parts in self._fitted_values.items() if parts[0].levels is not None}
+        self._levels = {variable: checked_levels(variable, column, layout) for variable, column in factors.items()}
         self.n_levels = {name: len(k) for v, k in self._levels.items() for _, name in v.names}
         for offset in self._offsets:
             if offset in self._levels or any(offset in term and len(term) > 1 for term in terms):
@@ -56,10 +54,7 @@ class Design:
         self.names = [self._name(column) for column in self._products]
 
     def build(self, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-        """The model matrix, and the sum of the formula's offsets.
-
-        The matrix is stored as (columns, nodes, individuals). Both are 0 at absent nodes.
-        """
+        """The model matrix, as (columns, nodes, individuals), and the sum of the offsets; 0 at absent nodes."""
         values = self._fitted_values if layout is self._fitted_layout else self._evaluate(layout)
         parts = {variable: self._parts(variable, values[variable], layout) for variable in values}
         for term in self._terms + [(offset,) for offset in self._offsets]:
@@ -125,9 +120,8 @@ class Design:
         if count > MOST_COLUMNS or count * layout.present.size > MOST_ENTRIES:
             sizes = listing(f"{v.text} has {len(k):,} levels" for v, k in self._levels.items())
             raise DataError(
-                f"The model matrix would have {count:,} columns and {layout.present.size:,} rows; "
-                f"the limits are {MOST_COLUMNS:,} columns and {MOST_ENTRIES:,} entries. Check "
-                f"that no label or number is being used as a factor: {sizes or 'none is'}."
+                f"The model matrix would have {count:,} columns and {layout.present.size:,} rows; the limits are "
+                f"{MOST_COLUMNS:,} columns and {MOST_ENTRIES:,} entries. Check the factors: {sizes or 'none'}."
             )
 
 

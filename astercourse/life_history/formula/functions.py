@@ -60,8 +60,7 @@ WHOLE_COLUMN = {
 }
 FUNCTIONS = {
     **WHOLE_COLUMN,
-    **{name: getattr(np, name) for name in ("exp", "log10", "log1p", "log2", "sqrt")},
-    **{name: getattr(np, name) for name in ("abs", "cos", "pi", "sin")},
+    **{name: getattr(np, name) for name in ("abs", "cos", "exp", "log10", "log1p", "log2", "pi", "sin", "sqrt")},
     **dict.fromkeys(("I", "offset"), lambda x: x),
     "ifelse": np.where,
     "log": lambda x, base=np.e: np.log(x) / np.log(base),

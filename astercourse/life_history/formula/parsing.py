@@ -31,8 +31,7 @@ def parse(formula: str, response: object = None) -> list[Term]:
         raise DataError(f"Expected a formula such as 'resp ~ varb', got {type(formula).__name__}.")
     left, tilde, right = formula.partition("~")
     if not tilde or left.strip(" `\n\t") not in ("resp", "", response):
-        reason = "all the nodes together are the response"
-        raise DataError(f"The formula {formula!r} must start with 'resp ~': {reason}.")
+        raise DataError(f"The formula {formula!r} must start with 'resp ~': all the nodes together are the response.")
     if re.search(SHORTHAND, right):
         raise DataError(f"In {formula!r}, write out the terms that '.' or '%in% (...)' stands for.")
     source, aliases = _to_python(right)
@@ -89,8 +88,7 @@ def _to_python(text: str) -> tuple[str, dict[str, str]]:
 
 def _variable(token: Any, aliases: dict[str, str]) -> Variable:
     code = token.token
-    without_strings = re.sub(STRING, "", code)
-    words = re.findall(IDENTIFIER, without_strings)
+    words = re.findall(IDENTIFIER, re.sub(STRING, "", code))
     names = tuple((w, aliases.get(w, w)) for w in words if w not in CONSTANTS)
     if not names:
         raise DataError(f"The formula has {code} as a term. Put arithmetic inside I(...).")

@@ -56,9 +56,7 @@ class Variable:
             if function is not None and (called or name not in layout.columns):
                 functions[identifier] = function
             elif called and name not in layout.columns:
-                hint = suggest(name, FUNCTIONS)
-                if "mean" in name:
-                    hint = "To centre x, write center(x)."
+                hint = "To centre x, write center(x)." if "mean" in name else suggest(name, FUNCTIONS)
                 raise DataError(f"The formula has no function {name!r}. {hint}")
             elif name in ("T", "F") and name not in layout.columns:
                 raise DataError(f"There is no column {name!r}. Write R's T as TRUE, F as FALSE.")

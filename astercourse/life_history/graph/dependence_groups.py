@@ -59,8 +59,7 @@ class Multinomial(Family):
         return sympy.log(sum(map(sympy.exp, theta)))
 
     def joint_faults(self, y: np.ndarray, n: np.ndarray, names: Sequence[str], pred: str) -> Faults:
-        message = f"{' + '.join(names)} must equal {pred}, which is {{size}}"
-        return [(y.sum(axis=0) != n, message)]
+        return [(y.sum(axis=0) != n, f"{' + '.join(names)} must equal {pred}, which is {{size}}")]
 
 
 @dataclass(frozen=True)

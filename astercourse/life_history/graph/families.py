@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from scipy import special
 
-from astercourse.life_history.graph.family import Family, Moments, check_param
+from astercourse.life_history.graph.family import Family, Moments
 
 
 @dataclass(frozen=True)
@@ -107,9 +107,6 @@ class NegativeBinomial(Family):
     default_theta = -1.0
     theta_rule = "be negative"
 
-    def __post_init__(self) -> None:
-        check_param(self)
-
     def with_param(self, value: float) -> Family:
         return Poisson() if value == np.inf else super().with_param(value)
 
@@ -152,9 +149,6 @@ class NormalLocation(Family):
     param_name = "sd"
     is_count = False
     is_divisible = True
-
-    def __post_init__(self) -> None:
-        check_param(self)
 
     def moments(self, theta: np.ndarray) -> Moments:
         mean = self.known**2 * theta

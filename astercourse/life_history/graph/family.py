@@ -51,6 +51,18 @@ class Family(ABC):
     theta_rule: ClassVar[str] = "be finite"  # completes "theta must ..."
     param_name: ClassVar[str] = ""  # the field, such as a size, that a fit can estimate
 
+    def __post_init__(self) -> None:
+        """Refuse a parameter unless it is a positive number, None or a name."""
+        value = self.param if self.param_name else None
+        is_name = isinstance(value, str) and value.isidentifier()  # a number in quotes is a slip
+        if not (value is None or is_name or (isinstance(value, Real) and 0 < float(value) < np.inf)):
+            raise DataError(
+                f"{type(self).__name__} needs a positive {self.param_name}, got {value!r}. "
+                "To estimate it, leave it out, or give a one-word name for nodes to share."
+            )
+        if isinstance(value, np.generic):  # NumPy's small integers overflow
+            object.__setattr__(self, self.param_name, value.item())
+
     @abstractmethod
     def moments(self, theta: np.ndarray) -> Moments:
         """(Internal) One draw's moments. Outside the parameter space the cumulant is not finite."""
@@ -77,8 +89,7 @@ class Family(ABC):
 
         def logpmf(y: np.ndarray) -> np.ndarray:
             possible = y.clip(least, most)
-            log_base = self.log_base(possible[None], n)
-            log_mass = log_base + y * theta[0] - n * self.moments(theta).cumulant
+            log_mass = self.log_base(possible[None], n) + y * theta[0] - n * self.moments(theta).cumulant
             return np.where(y == possible, log_mass, -np.inf)
 
         return SimpleNamespace(cdf=cdf, sf=sf, logpmf=logpmf)
@@ -101,10 +112,7 @@ class Family(ABC):
     def known(self) -> float:
         """(Internal) Its parameter, for a purpose that needs a number."""
         if self.is_unset:
-            raise DataError(
-                f"{self} leaves its {self.param_name} to be estimated, which only aster() can do. "
-                "Here, give it a number, such as the one in fit.family_params."
-            )
+            raise DataError(f"{self} needs a number for its {self.param_name} here: only aster() can estimate it.")
         return self.param
 
     def with_param(self, value: float) -> "Family":
@@ -160,11 +168,11 @@ class Family(ABC):
             shape = variance.shape[:2] + shape
         return variance.reshape(shape)[()]
 
+    @np.errstate(all="ignore")
     def link(self, xi: ArrayLike) -> Any:
         r"""The :math:`\theta` whose mean is :math:`\xi`."""
         columns, _ = self._as_columns(xi)
-        with np.errstate(all="ignore"):
-            theta = self.theta_for(columns)
+        theta = self.theta_for(columns)
         if not np.isfinite(theta).all():
             raise DataError(f"The mean of {self} must {self.xi_rule}; got {xi!s}.")
         return theta.reshape(np.shape(xi))[()]
@@ -185,16 +193,3 @@ class Family(ABC):
         if array.ndim == 0 or not self.takes(len(array)):
             raise DataError(f"{self} needs one value for each of its nodes; got {values!s}.")
         return array.reshape(len(array), -1), array.shape[1:]
-
-
-def check_param(family: Family) -> None:
-    """Refuse a family's parameter unless it is a positive number, None or a name."""
-    value = family.param
-    is_name = isinstance(value, str) and value.isidentifier()  # a number in quotes is a slip
-    if not (value is None or is_name or (isinstance(value, Real) and 0 < float(value) < np.inf)):
-        raise DataError(
-            f"{type(family).__name__} needs a positive {family.param_name}, got {value!r}. "
-            "To estimate it, leave it out, or give a one-word name for nodes to share."
-        )
-    if isinstance(value, np.generic):  # NumPy's small integers overflow
-        object.__setattr__(family, family.param_name, value.item())

@@ -53,8 +53,7 @@ class Node:
         if not isinstance(family, Family):
             raise DataError(f"Node {name!r} needs a family such as Bernoulli(), got {family!r}.")
         if not family.takes(len(names)):
-            count = family.n_nodes or "2 or more"
-            raise DataError(f"{family} takes {count} node name(s), but got {list(names)}.")
+            raise DataError(f"{family} takes {family.n_nodes or '2 or more'} node name(s), but got {list(names)}.")
         for fact, value in facts.items():
             if fact in RESERVED:
                 raise DataError(f"A fact cannot be called {fact!r}; choose another name.")
@@ -62,8 +61,7 @@ class Node:
             if len(facts[fact]) != len(names):
                 raise DataError(f"Node {name!r} needs one {fact!r}, or one for each of its names.")
         # The class is frozen, so its fields cannot be assigned in the usual way.
-        vars(self).update(names=names, family=family, after=after, facts=facts)
-        vars(self).update(only_for=dict(only_for or {}))
+        vars(self).update(names=names, family=family, after=after, facts=facts, only_for=dict(only_for or {}))
 
 
 class Group(NamedTuple):
@@ -98,10 +96,7 @@ class Graph:
             rows = slice(len(self.group_of), len(self.group_of) + len(node.names))
             pred = ROOT if node.after is None else self.row_of(node.after)
             if pred != ROOT and not self.group_of[pred].family.is_count:
-                raise DataError(
-                    f"{node.names[0]!r} comes after {node.after!r}, a measurement. A predecessor "
-                    "is a sample size, so it must be a count: attach it to an earlier node."
-                )
+                raise DataError(f"{node.after!r} is a measurement, but what {node.names[0]!r} follows must be a count.")
             self.groups.append(Group(rows, pred, node.family))
             self.group_of += [self.groups[-1]] * len(node.names)
         self.pred = np.array([group.pred for group in self.group_of])
@@ -111,11 +106,7 @@ class Graph:
 
     @classmethod
     def from_r(
-        cls,
-        vars: Sequence[str],
-        pred: Sequence[int],
-        families: Sequence[Family],
-        group: Sequence[int] | None = None,
+        cls, vars: Sequence[str], pred: Sequence[int], families: Sequence[Family], group: Sequence[int] | None = None
     ) -> Self:
         """A graph from R's vectors, which count from 1 and use 0 for the root or for no group.
 
@@ -126,8 +117,7 @@ class Graph:
         families = list(families)
         preds = list(pred)
         links = [0] * len(names) if group is None else list(group)
-        counts = {"pred": len(preds), "families": len(families), "group": len(links)}
-        for argument, count in counts.items():
+        for argument, count in {"pred": len(preds), "families": len(families), "group": len(links)}.items():
             if count != len(names):
                 raise DataError(f"{len(names)} nodes need {len(names)} {argument}, got {count}.")
 
@@ -170,8 +160,7 @@ class Graph:
         nodes = []
         for node in self.nodes:
             more = {fact: tuple(map(column.get, node.names)) for fact, column in columns.items()}
-            both = {**node.facts, **more}
-            nodes.append(Node(node.names, node.family, node.after, only_for=node.only_for, **both))
+            nodes.append(Node(node.names, node.family, node.after, only_for=node.only_for, **{**node.facts, **more}))
         return type(self)(nodes)
 
     @property
@@ -179,9 +168,7 @@ class Graph:
         """The facts, a row for each node."""
         columns = {}
         for fact in dict.fromkeys(fact for node in self.nodes for fact in node.facts):
-            values: list[Any] = []
-            for node in self.nodes:
-                values += node.facts.get(fact, [None] * len(node.names))
+            values = [value for node in self.nodes for value in node.facts.get(fact, [None] * len(node.names))]
             if all(value is None or value == 1 for value in values):
                 values = [int(value is not None) for value in values]
             columns[fact] = values
@@ -219,14 +206,21 @@ class Graph:
         """(Internal) The value at each node's predecessor, for arrays of nodes by individuals."""
         return np.where(self.pred[:, None] == ROOT, root, values[self.pred])
 
+    def expected_sizes(self, xi: np.ndarray, root: np.ndarray) -> np.ndarray:
+        """(Internal) The mean of each node's predecessor. Times xi, it is the node's own mean, mu."""
+        sizes = root.copy()
+        for rows, pred, _ in self.groups:
+            if pred != ROOT:
+                sizes[rows] = sizes[pred] * xi[pred]
+        return sizes
+
     @cached_property
     def arrows(self) -> dict[tuple[frozenset[str], str], Family]:
         """(Internal) Each arrow's family, under its two ends: the graph without order or facts."""
         return {(frozenset(map(fold, n.names)), fold(n.after)): n.family for n in self.nodes}
 
     def __repr__(self) -> str:
-        arrows = (f"{n.after or 'root'} -> {', '.join(n.names)}: {n.family}" for n in self.nodes)
-        return "\n".join(arrows)
+        return "\n".join(f"{node.after or 'root'} -> {', '.join(node.names)}: {node.family}" for node in self.nodes)
 
     def _repr_png_(self) -> bytes | None:
         from astercourse.plots import graph_png
@@ -244,10 +238,7 @@ def _check_names(nodes: list[Node]) -> None:
     known: set[str] = set()
     for name in names:
         if fold(name) in known or fold(name) in RESERVED or not fold(name):
-            raise DataError(
-                f"The node name {name!r} is taken. Names must differ by more than case and "
-                f"surrounding space, and cannot be blank or one of {listing(RESERVED)}."
-            )
+            raise DataError(f"The node name {name!r} is taken (in any case), blank, or one of {listing(RESERVED)}.")
         known.add(fold(name))
     for node in nodes:  # a misspelt after= would otherwise hang the node from the root
         for fact, values in node.facts.items():

@@ -10,7 +10,7 @@ from scipy import special
 
 from astercourse.errors import DataError
 from astercourse.life_history.graph.families import NegativeBinomial, Poisson
-from astercourse.life_history.graph.family import Family, Moments, check_param
+from astercourse.life_history.graph.family import Family, Moments
 
 MOST_TRUNCATION = 500
 # Probabilities that fall by such a log ratio or faster are below 1e-22 after so many terms.
@@ -32,6 +32,7 @@ class _Truncated(Family):
     _untruncated: Family  # the family before truncation
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         k: Any = self.truncation
         if not (isinstance(k, Real) and k in range(MOST_TRUNCATION + 1)):
             raise DataError(
@@ -229,7 +230,6 @@ class TruncatedNegativeBinomial(_Truncated):
     theta_rule = NegativeBinomial.theta_rule
 
     def __post_init__(self) -> None:
-        check_param(self)
         super().__post_init__()
         object.__setattr__(self, "_untruncated", NegativeBinomial(self.size))
 

@@ -43,7 +43,6 @@ class Penalised:
         return replace(plain, beta=beta, value=plain.value - standardized @ standardized / 2)
 
     def score(self, point: Any) -> np.ndarray:
-        """The gradient."""
         residuals = self.likelihood.observed_minus_expected(point.sweep)
         of_effects = self.sd * self.matrix.scores(residuals) - point.beta[: len(self.sd)]
         return np.append(of_effects, self.likelihood.predictor.flat @ residuals.ravel())
@@ -59,7 +58,6 @@ class Penalised:
         return np.block([[(z.T @ z).toarray(), cross], [cross.T, m.T @ m]])
 
     def information_factor(self, point: Any, information: Any = None) -> np.ndarray:
-        """The triangular factor of minus the Hessian."""
         total = self.information(point) if information is None else information.copy()
         effects = np.arange(len(self.sd))
         total[: len(effects)] *= self.sd[:, None]
@@ -121,8 +119,7 @@ class Laplace:
         free = np.ones(len(self.observed), bool)
         free[: len(self.variances)] = self.variances > 0
         factor = np.zeros((len(free), free.sum()))
-        information_factor = _factor(self.observed[np.ix_(free, free)])
-        factor[free] = solve_triangular(information_factor, np.eye(free.sum()))
+        factor[free] = solve_triangular(_factor(self.observed[np.ix_(free, free)]), np.eye(free.sum()))
         return factor
 
     def error_factor(self) -> np.ndarray:

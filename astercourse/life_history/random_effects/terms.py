@@ -79,9 +79,9 @@ class RandomTerms:
             sizes = group_sizes[z.variance_of_effect == k]
             if len(sizes) < LEAST_LEVELS or np.median(sizes) < LEAST_GROUP:
                 yield (
-                    f"{name!r} has {len(sizes):,} effects, typically of {np.median(sizes):,.0f} "
-                    f"individual(s). With under {LEAST_LEVELS} effects, or under {LEAST_GROUP} "
-                    "individuals to each, its variance may be badly biased. Check by bootstrap."
+                    f"{name!r} has {len(sizes):,} effects, typically of {np.median(sizes):,.0f} individual(s). With "
+                    f"under {LEAST_LEVELS} effects, or under {LEAST_GROUP} individuals to each, its variance may be "
+                    "badly biased. Check by bootstrap."
                 )
 
     def count_beyond(self, smaller: Self) -> int:
@@ -118,10 +118,8 @@ class RandomTerms:
         group = np.zeros(multiplier.shape, int)
         group[acts] = _number_combinations(factors.values(), acts)
         if group.max() >= room:
-            raise DataError(
-                f"{':'.join(v.text for v in term)} has {group.max() + 1:,} levels, and the limit is"
-                f" {MOST_EFFECTS:,} random effects in all. Use coarser groups, or fit sites apart."
-            )
+            size = f"{':'.join(v.text for v in term)} has {group.max() + 1:,} levels"
+            raise DataError(f"{size}, and the limit is {MOST_EFFECTS:,} random effects in all. Use coarser groups.")
 
         # Name each group, as in "fit:block3", from the first place where it occurs.
         _, first = np.unique(group[acts], return_index=True)
@@ -197,9 +195,8 @@ def _check_families(matrix: EffectMatrix, layout: Layout) -> None:
         bounded = reached[rows] & (np.ravel(family.default_theta) < 0)
         if bounded.any():
             raise DataError(
-                f"The random effects reach {listing(np.array(graph.names[rows])[bounded])}, from "
-                f"that node or a later one. For {family} theta must {family.theta_rule}, which a "
-                "normal effect cannot promise. Use another family there, such as a Poisson."
+                f"The random effects reach {listing(np.array(graph.names[rows])[bounded])}, from there or a later "
+                f"node, but for {family} theta must {family.theta_rule}. Use another family there, such as a Poisson."
             )
         if pred != ROOT:
             reached[pred] |= reached[rows].any()
