@@ -134,9 +134,7 @@ class Predictor:
         """The model for pools of like individuals, and the pool of each; None if few are alike."""
         traits = [self.matrix, self.origin, self.free, np.nan_to_num(self.fixed)]
         tables = [trait.reshape(-1, trait.shape[-1]) for trait in traits]
-        # One number for each individual is far quicker to sort. No whole multiples of these cosines cancel.
-        hashes = np.sum([np.einsum("k,kn->n", np.cos(np.arange(len(t))), t) for t in tables], axis=0)
-        _, first, pool_of = np.unique(hashes, return_index=True, return_inverse=True)
+        _, first, pool_of = np.unique(_hash_columns(tables), return_index=True, return_inverse=True)
         if LEAST_MEAN_POOL * len(first) > len(pool_of):
             return None
         if any((table != table[:, first[pool_of]]).any() for table in tables):
@@ -149,3 +147,9 @@ class Predictor:
 def sum_by_pool(values: np.ndarray, pool_of: np.ndarray) -> np.ndarray:
     """Add up the columns of each pool."""
     return np.array([np.bincount(pool_of, row) for row in values])
+
+
+def _hash_columns(tables: list[np.ndarray]) -> np.ndarray:
+    """One number for each column, which is far quicker to sort than the columns are."""
+    # No whole multiples of these cosines cancel.
+    return np.sum([np.einsum("k,kn->n", np.cos(np.arange(len(t))), t) for t in tables], axis=0)
