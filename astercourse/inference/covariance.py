@@ -70,30 +70,21 @@ def covariance_factor(cov: ArrayLike, labels: pd.Index) -> np.ndarray:
     eigenvalues, eigenvectors = np.linalg.eigh(correlation)
     symmetric = np.allclose(correlation, correlation.T, atol=CORRELATION_TOLERANCE)
     if not symmetric or (eigenvalues < -CORRELATION_TOLERANCE).any():
-        raise DataError(
-            "The covariance matrix must be symmetric and give no combination of the values a "
-            "negative variance. If it is an inverse Hessian, check its sign."
-        )
+        raise DataError("The covariance must be symmetric and imply no negative variance. Check any Hessian's sign.")
     return sd[:, None] * eigenvectors * np.sqrt(eigenvalues.clip(0))
 
 
 def _read_covariance(cov: ArrayLike, labels: pd.Index) -> np.ndarray:
     """A finite square matrix, in the order of the labels."""
-    if isinstance(cov, pd.DataFrame) and _are_names(labels) and _are_names(cov.index):
+    # A RangeIndex is only pandas' own numbering, so there are no names to match.
+    if isinstance(cov, pd.DataFrame) and pd.RangeIndex not in (type(labels), type(cov.index)):
         if not set(cov.index) == set(cov.columns) == set(labels):
-            fault = f"is labelled {listing(cov.index)}, but the values {listing(labels)}"
-            raise DataError(f"The covariance {fault}. Relabel it, or pass a plain array.")
+            raise DataError(f"The covariance is labelled {listing(cov.index)}, not {listing(labels)}. Relabel it.")
         cov = cov.loc[labels, labels]
     matrix = np.atleast_2d(np.asarray(cov, float))
     size = len(labels)
     if matrix.shape != (size, size):
-        needed = f"{size} values need a {size} by {size} covariance matrix, got {np.shape(cov)}."
-        raise DataError(f"{needed} For independent values pass np.diag(se ** 2).")
+        raise DataError(f"Expected a {size} by {size} covariance, such as np.diag(se ** 2); got shape {np.shape(cov)}.")
     if not np.isfinite(matrix).all():
         raise DataError("The covariance matrix has missing or infinite entries.")
     return matrix
-
-
-def _are_names(labels: pd.Index) -> bool:
-    """Whether the labels are more than pandas' own numbering."""
-    return not isinstance(labels, pd.RangeIndex)

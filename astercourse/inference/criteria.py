@@ -1,5 +1,7 @@
 """Comparing models that need not be nested, by information criteria."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
@@ -11,10 +13,9 @@ from astercourse.inference.hypothesis import require_converged
 def aic_table(*fits: Fit, **named_fits: Fit) -> pd.DataFrame:
     r"""Any fits to the same responses, ranked by AIC. Keywords name the rows.
 
-    With :math:`k` parameters and :math:`n` cases, ``aicc`` is AIC :math:`+ 2k(k+1)/(n-k-1)`, and
-    ``bic`` is :math:`k \log n - 2\ell`. ``difference`` is each AIC less the best, and the Akaike
-    ``weight`` is proportional to :math:`e^{-\text{difference}/2}`. Every likelihood must have all
-    its constants, and a density cannot be compared with a probability.
+    With :math:`k` parameters and :math:`n` cases, ``aicc`` is AIC :math:`+ 2k(k+1)/(n-k-1)` and ``bic`` is
+    :math:`k \log n - 2\ell`. ``difference`` is each AIC less the best, :math:`d`, and the Akaike ``weight`` goes as
+    :math:`e^{-d/2}`. Every likelihood must have all its constants, and a density cannot be compared with a probability.
 
     >>> counts = pd.DataFrame({"eggs": [3, 5, 2, 9, 7, 8], "site": list("aaabbb")})
     >>> data = AsterData.from_wide(counts, Graph([Node("eggs", Poisson())]))
@@ -29,8 +30,7 @@ def aic_table(*fits: Fit, **named_fits: Fit) -> pd.DataFrame:
     for name, fit in zip(names, every, strict=True):
         require_converged(fit)
         if not _same_responses(every[0], fit):
-            fault = f"{names[0]!r} and {name!r} were not fitted to the same responses"
-            raise DataError(f"{fault}. AIC needs the same cases, on the same scale.")
+            raise DataError(f"{names[0]!r} and {name!r} were not fitted to the same responses, on the same scale.")
         if fit.problems:
             warn(f"The AIC of {name!r} may mislead. {fit.problems[0]}", FitWarning)
         if fit.cov_type == "robust":
@@ -52,8 +52,5 @@ def aic_table(*fits: Fit, **named_fits: Fit) -> pd.DataFrame:
 
 def _same_responses(first: Fit, second: Fit) -> bool:
     """Whether the two describe the same values, in any order."""
-    return any(
-        np.array_equal(np.sort(ours), np.sort(theirs))
-        for ours in first.observations()
-        for theirs in second.observations()
-    )
+    pairs = product(first.observations(), second.observations())
+    return any(np.array_equal(np.sort(ours), np.sort(theirs)) for ours, theirs in pairs)

@@ -37,8 +37,7 @@ def delta(g: Any, estimate: Estimate, *, jacobian: Callable | None = None, names
     lifespan     5.000  0.5000
     """
     if not isinstance(estimate, Estimate):
-        advice = "Pass fit.estimate, or Estimate(value, cov)."
-        raise TypeError(f"delta needs an Estimate, got {type(estimate).__name__}. {advice}")
+        raise TypeError(f"delta needs an Estimate, such as fit.estimate; got {type(estimate).__name__}.")
     is_function = callable(g) and not hasattr(g, "free_symbols")
     is_long = len(estimate) > max(MOST_INPUTS, len(estimate.parts.parameters.names))
     with np.errstate(all="ignore"):
@@ -63,8 +62,7 @@ def delta(g: Any, estimate: Estimate, *, jacobian: Callable | None = None, names
 
 def _refuse(broken: pd.Index) -> None:
     if len(broken):
-        fault = f"no finite value or no derivative at the estimate, for {listing(broken)}"
-        raise DataError(f"The function has {fault}. The delta method needs it to be smooth there.")
+        raise DataError(f"{listing(broken)} has no finite value or no derivative at the estimate. Make g smooth there.")
 
 
 class _Point(pd.Series):
@@ -102,8 +100,7 @@ def _numeric(g: Any, jacobian: Any, estimate: Estimate) -> tuple[Any, np.ndarray
 def _by_parameters(g: Any, estimate: Estimate, names: Any) -> Estimate:
     """A speed-up for n values from p parameters: p slopes of g, in place of n.
 
-    Moving the parameters by t moves the values by their Jacobian times t, so the slope of g in t
-    is the Jacobian that the chain rule would give.
+    Moving the parameters by t moves the values by their Jacobian times t, so g's slope in t is the chain rule's result.
     """
     own = estimate.parts
     values, labels, scalar = labelled(g(_argument(estimate, own.values.copy())), names)
@@ -158,8 +155,7 @@ def _given(derivative: Any, estimate: Estimate, shape: tuple[int, ...]) -> np.nd
         derivative = derivative[estimate.parts.labels]
     matrix = np.array(derivative, float)
     if matrix.squeeze().shape != tuple(n for n in shape if n != 1):
-        expected = f"shape {shape}, a row per output and a column per input"
-        raise DataError(f"jacobian must return {expected}; got {matrix.shape}.")
+        raise DataError(f"jacobian must return shape {shape}, a row per output; got {matrix.shape}.")
     return matrix.reshape(shape)
 
 
@@ -180,15 +176,13 @@ def _symbolic(g: Any, estimate: Estimate) -> tuple[Any, np.ndarray]:
         labels = [str(symbols[0])]  # there is no doubt what it stands for
     for name in map(str, symbols):
         if name not in labels:
-            hint = suggest(name, labels)
-            raise DataError(f"The symbol {name!r} is not one of the estimate's labels. {hint}")
+            raise DataError(f"The symbol {name!r} is not one of the estimate's labels. {suggest(name, labels)}")
         if labels.count(name) > 1:
             raise DataError(f"Several values are labelled {name!r}. Use .rename(...) first.")
     # SymPy's symbols are complex by default, and then abs() has no derivative.
     reals = [sympy.Dummy(real=True) for _ in labels]
     expressions = expressions.xreplace({s: reals[labels.index(str(s))] for s in symbols})
-    precise = [sympy.Float(x, DIGITS) for x in estimate.parts.values]
-    point = dict(zip(reals, precise, strict=True))
+    point = {real: sympy.Float(x, DIGITS) for real, x in zip(reals, estimate.parts.values, strict=True)}
 
     def evaluate(column: Any) -> np.ndarray:
         numbers = [entry.xreplace(point).evalf() for entry in column]

@@ -122,17 +122,13 @@ class Estimate(Printable):
         factor = self.parts.covariance_factor()
         variances = np.einsum("ij,ij->i", factor, factor)  # the diagonal of factor @ factor.T
         unknown = np.isnan(self.parts.values) | np.isnan(self.parts.jacobian).any(axis=1)
-        se = np.where(unknown, np.nan, np.sqrt(variances))
-        return self._shaped(se, "se")
+        return self._shaped(np.where(unknown, np.nan, np.sqrt(variances)), "se")
 
     @property
     def cov(self) -> pd.DataFrame:
         """The covariance matrix of the values."""
         if len(self) > MOST_COVARIANCE_ROWS:
-            raise DataError(
-                f"The covariance of {len(self):,} values would take {8e-9 * len(self) ** 2:,.0f} GB (the limit is "
-                f"{MOST_COVARIANCE_ROWS:,} values). Use .se, or select or sum the values you need first."
-            )
+            raise DataError(f"The covariance of {len(self):,} values is too big. Use .se, or select or sum them first.")
         factor = self.parts.covariance_factor()
         return pd.DataFrame(factor @ factor.T, self.parts.labels, self.parts.labels)
 
@@ -145,9 +141,8 @@ class Estimate(Printable):
     def conf_int(self, alpha: float = 0.05) -> Any:
         """Wald intervals, value ± z se, with coverage ``1 - alpha``.
 
-        A frame with columns ``lower`` and ``upper``, or a Series of the two for a single quantity.
-        Student's t replaces z if the fit uses it. A value at a bound has a standard error of 0,
-        which says nothing of its uncertainty, so its ends are NaN, with a warning.
+        A frame of ``lower`` and ``upper``, or a Series for one quantity. Student's t replaces z if the fit uses it.
+        A value at a bound has a standard error of 0 but is not certain, so its ends are NaN, with a warning.
         """
         check_alpha(alpha)
         parameters = self.parts.parameters
@@ -162,10 +157,8 @@ class Estimate(Printable):
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Values, standard errors and Wald intervals as one table."""
-        ends = self.conf_int(alpha)
-        columns = {"estimate": self.value, "se": self.se, **dict(ends.items())}
-        arrays = {name: np.atleast_1d(column) for name, column in columns.items()}
-        return pd.DataFrame(arrays, self.parts.labels)
+        columns = {"estimate": self.value, "se": self.se, **self.conf_int(alpha)}
+        return pd.DataFrame({name: np.atleast_1d(column) for name, column in columns.items()}, self.parts.labels)
 
     def summary(self) -> Report:
         """The values and their standard errors, as text or HTML."""
@@ -194,10 +187,7 @@ class Estimate(Printable):
         return float(self.parts.values[0])
 
     def __array__(self, *args: Any, **kwargs: Any) -> np.ndarray:
-        raise TypeError(
-            "An Estimate is not an array. Use its .value, delta(function, estimate), or, for "
-            "labelled weights, estimate @ weights."
-        )
+        raise TypeError("An Estimate is not an array. Use its .value, delta(function, estimate) or estimate @ weights.")
 
     def __getitem__(self, key: Any) -> Self:
         own = self.parts
@@ -265,8 +255,7 @@ class Estimate(Printable):
         a = self.parts
         b = self._operand(other)
         if b.parameters is not a.parameters:
-            fault = "These estimates come from different fits, so their covariance is unknown."
-            raise DataError(f"{fault} Use .value of one to treat it as a known constant.")
+            raise DataError("Estimates from different fits have no known covariance. Use .value of one as a constant.")
         if len(self) != len(b.values) and 1 not in (len(self), len(b.values)):
             raise DataError(f"{len(self)} values cannot be combined with {len(b.values)}.")
         values, by_a, by_b = np.broadcast_arrays(*rule(a.values, b.values))
@@ -285,22 +274,18 @@ class Estimate(Printable):
         if isinstance(other, Estimate):
             return other.parts if other.parts.scalar else self._aligned(other).parts
         values, labels, scalar = labelled(self._aligned(other))
-        zero = np.zeros((1, 1))
-        return self.from_parts(values, labels, zero, self.parts.parameters, scalar).parts
+        return self.from_parts(values, labels, np.zeros((1, 1)), self.parts.parameters, scalar).parts
 
     def _aligned(self, other: Any) -> Any:
         """Labelled weights or values, put in the order of this estimate's labels."""
         if isinstance(other, Mapping):
             other = pd.Series(other)
         ours = self.parts.labels
-        theirs = getattr(other, "index", None)
-        if isinstance(other, Estimate):
-            theirs = other.parts.labels
+        theirs = other.parts.labels if isinstance(other, Estimate) else getattr(other, "index", None)
         if self.parts.scalar or not isinstance(theirs, pd.Index) or theirs.equals(ours):
             return other
         if len(theirs) != len(ours) or not ours.isin(theirs).all():
-            fault = f"The labels differ: {list(ours[:4])} against {list(theirs[:4])}."
-            raise DataError(f"{fault} Use .rename(...) or a plain array to combine by position.")
+            raise DataError(f"The labels differ: {list(ours[:4])} against {list(theirs[:4])}. Use .rename(...) first.")
         return other[ours] if isinstance(other, Estimate) else other.loc[ours]
 
     def _shaped(self, numbers: np.ndarray, name: str) -> Any:

@@ -19,13 +19,11 @@ Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 class Fit(Printable):
     """A fitted model. The names follow statsmodels.
 
-    Tests, case deletion and the bootstrap use only what is declared here, so they serve aster,
-    maximum likelihood and least-squares fits alike.
+    Tests, case deletion and the bootstrap use only what is declared here, so they serve every kind of fit.
 
-    A fit with ``cov_type="robust"`` trusts the model's means but not its variances. Its covariance
-    is the sandwich over cases, or over the levels of ``cluster``, corrected for leverage (HC3 and
-    CR3). Intervals and Wald tests use t and F, with Satterthwaite's degrees of freedom for each
-    quantity. ``anova`` and profiles, which rest on the likelihood, are refused.
+    A fit with ``cov_type="robust"`` trusts the model's means but not its variances. Its covariance is the sandwich over
+    cases, or the levels of ``cluster``, corrected for leverage (HC3 and CR3). Intervals and Wald tests use t and F,
+    with Satterthwaite's degrees of freedom. ``anova`` and profiles, which rest on the likelihood, are refused.
     """
 
     cov_type: str = "nonrobust"
@@ -133,8 +131,7 @@ class Fit(Printable):
         if name is None:
             return pd.DataFrame([self.profile_interval(k, alpha=alpha) for k in self.params.index])
         self._check_profile(name)
-        ends = self.profile_ends(name, self.profile_cutoff(alpha))
-        return pd.Series(ends, ["lower", "upper"], name=name)
+        return pd.Series(self.profile_ends(name, self.profile_cutoff(alpha)), ["lower", "upper"], name=name)
 
     def _check_profile(self, name: str) -> None:
         if self.cov_type == "robust":
@@ -153,8 +150,7 @@ class Fit(Printable):
         table = pd.DataFrame({"estimate": self.params, "se": self.bse})
         df = self.estimate.parts.df()
         if self.cov_type == "robust":
-            count = len(self.sandwich.clusters.names)
-            by = f", by {self.cluster} ({count:,} clusters)" if self.cluster else ""
+            by = f", by {self.cluster} ({len(self.sandwich.clusters.names):,} clusters)" if self.cluster else ""
             facts["Standard errors"] = f"robust{by}"
             table["df"] = df
         table["z" if np.isinf(parameters.df) else "t"] = z
@@ -196,12 +192,6 @@ class Fit(Printable):
             raise DataError("This needs at least two independent cases, or two clusters.")
         return units
 
-    def check_resampling(self, cluster: str | None) -> None:
-        """(Internal) Refuse what ``resample`` could never do."""
-        if self.cluster not in (None, cluster):
-            raise DataError(f"This fit's clusters are {self.cluster!r}, so resample those.")
-        self.clusters(cluster)
-
     def resample(self, rng: Seed, cluster: str | None = None) -> Self:
         """(Internal) The fit to cases, or clusters of them, drawn with replacement."""
         of_case, names = self.clusters(cluster)
@@ -235,15 +225,16 @@ class Fit(Printable):
         """(Internal) For case deletion, these data's log likelihood at another's estimate."""
 
     @abstractmethod
-    def extra_df(self, bigger: Self) -> int:
-        """(Internal) For ``anova``, how many more parameters a bigger model has.
+    def df_beyond(self, smaller: Any) -> int:
+        """(Internal) For ``anova``, how many parameters a smaller fit lacks; ``DataError`` unless it is nested."""
 
-        It raises ``DataError`` unless that model extends this one, on the same data.
-        """
-
-    def boundary_df(self, smaller: "Fit") -> int:
-        """(Internal) How many parameters, besides ``extra_df``, a smaller fit holds at a bound."""
+    def boundary_df(self, smaller: Any) -> int:
+        """(Internal) How many of those it holds at a bound."""
         return 0
+
+    def deviance_of(self, fit: "Fit") -> float:
+        """(Internal) The deviance of a fit nested in this one, with the same constant left out."""
+        return fit.deviance
 
     def profile_curve(self, name: str, values: np.ndarray) -> np.ndarray:
         """(Internal) The likelihood ratio statistic at each value of one parameter."""

@@ -22,8 +22,7 @@ from astercourse.inference.fit import Fit
 DEVIANCE_TOLERANCE = 1e-6
 DEVIANCE_ROUNDING = 1e-10
 
-# A combination of standardized values is a constant if it varies this little, beside the one
-# that varies most. Rounding alone gives about 1e-16.
+# A combination of standardized values is constant if it varies this little beside the most; rounding gives 1e-16.
 RANK_TOLERANCE = 1e-9
 # Such a constant counts as zero if it is this small beside the standardized values.
 ZERO_TOLERANCE = 1e-6
@@ -33,9 +32,8 @@ ZERO_TOLERANCE = 1e-6
 class ChiSquareTest(Printable):
     """A ``statistic``, its degrees of freedom ``df`` and its ``pvalue``.
 
-    It is an F test if ``df_denominator`` is finite, and ``statistic`` is then F. If the null
-    hypothesis puts ``boundary`` of the ``df`` parameters on the edge of their space, each
-    estimate stays on that edge half of the time, and a degree of freedom is then lost.
+    It is an F test if ``df_denominator`` is finite, and ``statistic`` is then F. If the null hypothesis puts
+    ``boundary`` of the ``df`` parameters on an edge, each estimate stays there half of the time, which loses a df.
     """
 
     name: str
@@ -61,8 +59,7 @@ class ChiSquareTest(Printable):
     def note(self) -> str:
         """(Internal) The distribution of the statistic, if it is not plain chi-square."""
         if self.boundary:
-            least = self.df - self.boundary
-            mixture = f"The p-value is from a mixture of chi-squares on {least} to {self.df} df"
+            mixture = f"The p-value is from a mixture of chi-squares on {self.df - self.boundary} to {self.df} df"
             caveat = ", with weights for uncorrelated estimates" if self.boundary > 1 else ""
             return f"{mixture}, as the smaller model is on a boundary{caveat}."
         if np.isinf(self.df_denominator):
@@ -72,8 +69,7 @@ class ChiSquareTest(Printable):
     def summary(self) -> Report:
         """The test as text or HTML."""
         row = {"statistic": self.statistic, "df": self.df, "pvalue": self.pvalue}
-        notes = [self.note] if self.note else []
-        return Report(table=pd.DataFrame(row, index=[self.name]), notes=notes)
+        return Report(table=pd.DataFrame(row, index=[self.name]), notes=[self.note] if self.note else [])
 
 
 def anova(*fits: Fit) -> pd.DataFrame:
@@ -92,7 +88,7 @@ def anova(*fits: Fit) -> pd.DataFrame:
     tests = [likelihood_ratio(small, big) for small, big in pairwise(fits)]
     table = _DevianceTable(index=pd.Index([fit.model_name for fit in fits], name="model"))
     table["n_params"] = [fit.n_params for fit in fits]
-    table["deviance"] = _deviances(*fits)
+    table["deviance"] = [fits[-1].deviance_of(fit) for fit in fits]
     table["df"] = [0, *(test.df for test in tests)]
     table["statistic"] = [np.nan, *(test.statistic for test in tests)]
     table["pvalue"] = [np.nan, *(test.pvalue for test in tests)]
@@ -107,13 +103,10 @@ def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
             "A likelihood ratio trusts the model's variances, and a robust fit does not. Use wald_test(bigger, names "
             f"of the extra parameters) or, for aster fits, rao_test(smaller, {big.model_name!r})."
         )
-    boundary = big.boundary_df(small)
-    if hasattr(big, "df_beyond"):  # it estimates its families' parameters
-        df = big.df_beyond(small)
-    elif type(small) is type(big) or boundary:
-        df = small.extra_df(big) + boundary
-    else:
+    if not isinstance(big, type(small)):
         raise DataError(f"{small.model_name!r} and {big.model_name!r} are different kinds of fit.")
+    boundary = big.boundary_df(small)
+    df = big.df_beyond(small)
     statistic = fall_in_deviance(small, big)
     residual_df = big.estimate.parts.parameters.df
     if np.isinf(residual_df):
@@ -125,10 +118,9 @@ def likelihood_ratio(small: Fit, big: Fit) -> ChiSquareTest:
 
 def fall_in_deviance(small: Fit, big: Fit) -> float:
     """The likelihood ratio statistic, which can be negative only by rounding."""
-    of_small, of_big = _deviances(small, big)
-    statistic = of_small - of_big
+    statistic = big.deviance_of(small) - big.deviance
     tolerance = getattr(big, "deviance_tolerance", DEVIANCE_TOLERANCE)  # more, if approximate
-    if statistic < -tolerance - DEVIANCE_ROUNDING * abs(of_small):
+    if statistic < -tolerance - DEVIANCE_ROUNDING * abs(big.deviance):
         raise DataError(
             f"The bigger model, {big.model_name!r}, fits worse than {small.model_name!r}. Either they are not nested, "
             "or it stopped at a local maximum: start it from the smaller one's fit."
@@ -136,19 +128,12 @@ def fall_in_deviance(small: Fit, big: Fit) -> float:
     return max(statistic, 0.0)
 
 
-def _deviances(*fits: Fit) -> list[float]:
-    """Deviances that compare: with every constant, if the fits' families can differ."""
-    in_full = any(hasattr(fit, "df_beyond") for fit in fits)
-    return [-2 * fit.llf if in_full else fit.deviance for fit in fits]
-
-
 def rao_test(fit: Fit, bigger: str) -> ChiSquareTest:
     r"""Rao's score test of an aster fit against a bigger formula, which is not fitted.
 
-    The statistic is :math:`s^T I^{-1} s`, from the bigger model's score and Fisher information at
-    the smaller one's estimate. The degrees of freedom are the difference in rank. For a robust fit,
-    the score's variance among individuals or clusters takes the place of the information. With
-    under about 30 of them that test rejects too seldom, and ``wald_test`` has more power.
+    The statistic is :math:`s^T I^{-1} s`, from the bigger model's score and Fisher information at the smaller one's
+    estimate, and the df are the difference in rank. For a robust fit, :math:`I` is the score's variance among
+    individuals or clusters. With under about 30 of them that test rejects too seldom, and ``wald_test`` has more power.
 
     >>> counts = pd.DataFrame({"eggs": [3, 5, 9, 7], "site": list("aabb")})
     >>> data = AsterData.from_wide(counts, Graph([Node("eggs", Poisson())]))
@@ -166,9 +151,8 @@ def rao_test(fit: Fit, bigger: str) -> ChiSquareTest:
 def wald_test(subject: Fit | Estimate, null: str | Sequence[str] | None = None) -> ChiSquareTest:
     r"""Wald's test that some quantities are all zero: :math:`\hat\psi^T V^{-1} \hat\psi`.
 
-    ``wald_test(estimate)`` tests every value of an estimate, ``wald_test(fit, names)`` the
-    parameters named, and ``wald_test(fit, "resp ~ ...")`` a smaller aster model, which is not
-    fitted. The degrees of freedom are the rank of :math:`V`.
+    ``wald_test(estimate)`` tests all its values, ``wald_test(fit, names)`` the parameters named, and
+    ``wald_test(fit, "resp ~ ...")`` a smaller aster model, unfitted. The degrees of freedom are the rank of :math:`V`.
 
     >>> wald_test(Estimate({"a": 0.5, "b": 1.4}, np.diag([0.04, 0.25])) - [0, 1])
                statistic df   pvalue
@@ -182,7 +166,11 @@ def wald_test(subject: Fit | Estimate, null: str | Sequence[str] | None = None) 
             return wald_test(subject.restrictions(null))
         subject = subject.estimate
     if null is not None:
-        subject = _select(subject, [null] if isinstance(null, str) else list(null))
+        names = [null] if isinstance(null, str) else list(null)
+        for name in names:
+            if name not in subject.parts.labels:
+                raise DataError(f"There is no parameter {name!r}. {suggest(name, subject.parts.labels)}")
+        subject = subject[names]
     statistic, directions = _wald_statistic(subject)
     df = len(directions)
     parameters = subject.parts.parameters
@@ -197,22 +185,13 @@ def wald_test(subject: Fit | Estimate, null: str | Sequence[str] | None = None) 
     return ChiSquareTest("Wald test", statistic * left / (df * covariance_df), df, left)
 
 
-def _select(estimate: Estimate, names: list[str]) -> Estimate:
-    labels = estimate.parts.labels
-    for name in names:
-        if name not in labels:
-            raise DataError(f"There is no parameter {name!r}. {suggest(name, labels)}")
-    return estimate[names]
-
-
 def _wald_statistic(estimate: Estimate) -> tuple[float, np.ndarray]:
     """The sum of the squared z scores of the principal components, and their directions."""
     parts = estimate.parts
     se = np.atleast_1d(estimate.se)
     has_se = se > 0
     if not has_se.all():
-        fault = f"There is no standard error for {listing(parts.labels[~has_se])}, so no Wald test."
-        raise DataError(f"{fault} Use anova or rao_test.")
+        raise DataError(f"There is no standard error for {listing(parts.labels[~has_se])}. Use anova or rao_test.")
     # Standardizing first keeps the values' units from deciding the rank.
     z = parts.values / se
     correlation_factor = parts.covariance_factor() / se[:, None]
@@ -243,5 +222,4 @@ class _DevianceTable(Printable, pd.DataFrame):
         )
         # Formulas are too long to label rows, so they are listed above the table.
         models = {f"Model {number}": name for number, name in enumerate(self.index, start=1)}
-        notes = self.attrs.get("notes", [])
-        return Report("Analysis of deviance", (), models, table.set_axis(list(models)), notes)
+        return Report("Analysis of deviance", (), models, table.set_axis(list(models)), self.attrs.get("notes", []))

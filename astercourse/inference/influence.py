@@ -53,8 +53,7 @@ def case_deletion(fit: Fit, *, progress: bool = True) -> "CaseDeletion":
     if np.isnan(llf).all():
         raise DataError(f"No case could be deleted. {problems[0]}")
     if problems:
-        fault = f"Deleting cases {listing(cases[list(problems)])} gave a fit with problems."
-        warn(f"{fault} The result's .problems says what happened to each.", FitWarning)
+        warn(f"Deleting cases {listing(cases[list(problems)])} gave a fit with problems. See .problems.", FitWarning)
     return CaseDeletion(
         fit,
         pd.DataFrame(params, cases, names),
@@ -101,8 +100,7 @@ class CaseDeletion(Printable):
         ranked = self.displacement.fillna(np.inf).round(6)  # so that like cases stay in order
         order = np.argsort(-ranked.to_numpy(), kind="stable")[:SHOWN]
         table = pd.concat([self.displacement, self.standardized_change], axis=1).iloc[order]
-        problems = self.problems[:SHOWN]
-        health = [f"Warning: without case {case}: {text}" for case, text in problems.items()]
+        health = [f"Warning: without case {case}: {text}" for case, text in self.problems[:SHOWN].items()]
         facts = {"Cases": len(self.params), "Deletions with problems": len(self.problems)}
         note = "Each parameter's column is its change without the case, in standard errors."
         return Report("Case deletion: the most influential cases", health, facts, table, [note])

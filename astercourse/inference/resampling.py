@@ -11,7 +11,7 @@ import pandas as pd
 
 from astercourse.display import Printable, Report
 from astercourse.errors import DataError, FitWarning, check_choice, listing, warn
-from astercourse.inference.estimate import Estimate, Labelled, check_alpha, labelled, no_interval
+from astercourse.inference.estimate import Estimate, EstimateParts, Labelled, check_alpha, labelled, no_interval
 from astercourse.inference.fit import Fit, Seed
 from astercourse.inference.hypothesis import fall_in_deviance, likelihood_ratio, require_converged
 
@@ -97,11 +97,13 @@ def bootstrap(
     # What cannot be drawn from says so here, and not once a replicate.
     if resample:
         cluster = cluster or getattr(fit, "cluster", None)
-        draw = partial(_resampled, fit, cluster)
-        if is_fit:
-            fit.check_resampling(cluster)
-        else:
+        if not is_fit:
             fit.resample(0, cluster)
+        elif fit.cluster in (None, cluster):
+            fit.clusters(cluster)
+        else:
+            raise DataError(f"This fit's clusters are {fit.cluster!r}, so resample those.")
+        draw = partial(_resampled, fit, cluster)
         title = f"Bootstrap of {'cases' if cluster is None else f'clusters by {cluster}'}"
     else:
         simulate = fit.simulate if newdata is None else partial(fit.simulate, newdata=newdata)
@@ -110,8 +112,7 @@ def bootstrap(
         title = "Parametric bootstrap"
 
     seed = np.random.default_rng(rng).integers(2**63, size=2).tolist()
-    replicate = partial(_replicate, draw, statistic, labels, seed)
-    done = _run(replicate, replicates, n_jobs, progress)
+    done = _run(partial(_replicate, draw, statistic, labels, seed), replicates, n_jobs, progress)
     result = Bootstrap(
         observed,
         pd.DataFrame(np.array([each.values for each in done]), columns=labels),
@@ -152,7 +153,8 @@ def _replicate(draw: Any, statistic: Any, labels: pd.Index, seed: list, number: 
         status = HAS_PROBLEMS
     else:
         status = OK
-    values, returned, _ = _labelled(result)
+    values = _labelled(result).values
+    returned = _labelled(result).labels
     se = np.atleast_1d(result.se) if isinstance(result, Estimate) else unknown
     if returned.equals(labels):
         return _Replicate(values, se, status)
@@ -167,8 +169,10 @@ def _run(replicate: Callable[[int], _Replicate], count: int, n_jobs: int | None,
     from joblib import Parallel, delayed
     from tqdm import tqdm
 
-    batches = (range(first, min(first + BATCH, count)) for first in range(0, count, BATCH))
-    tasks = (delayed(_run_batch)(replicate, numbers) for numbers in batches)
+    def run_batch(first: int) -> list[_Replicate]:
+        return [replicate(number) for number in range(first, min(first + BATCH, count))]
+
+    tasks = (delayed(run_batch)(first) for first in range(0, count, BATCH))
     done: list[_Replicate] = []
     with tqdm(total=count, desc="Bootstrap", delay=5, disable=not progress) as bar:
         for batch in Parallel(n_jobs, return_as="generator")(tasks):
@@ -177,24 +181,17 @@ def _run(replicate: Callable[[int], _Replicate], count: int, n_jobs: int | None,
     return done
 
 
-def _run_batch(replicate: Callable[[int], _Replicate], numbers: range) -> list[_Replicate]:
-    return [replicate(number) for number in numbers]
-
-
-def _labelled(result: Any) -> Labelled:
+def _labelled(result: Any) -> Labelled | EstimateParts:
     """The numbers that a statistic returned."""
-    if isinstance(result, Estimate):
-        return Labelled(result.parts.values, result.parts.labels, result.parts.scalar)
-    return labelled(result)
+    return result.parts if isinstance(result, Estimate) else labelled(result)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap(Printable):
     """The ``observed`` statistic, and its ``replicates`` with ``replicate_se`` and ``status``.
 
-    Every replicate has a row. One with no MLE has the limiting model's value; a value that
-    failed or is not estimable is NaN, and ``problems`` counts these, as the summaries leave them
-    out. Results are Series, or floats for a single quantity.
+    Every replicate has a row. One with no MLE has the limiting model's value. A value that failed or is not estimable
+    is NaN, left out of the summaries, and counted in ``problems``. Results are Series, or floats for a single quantity.
     """
 
     observed: Any
@@ -264,7 +261,7 @@ class Bootstrap(Printable):
         if stuck.any() and self.status.isin([NO_MLE, HAS_PROBLEMS]).any():
             warn(no_interval(table.index[stuck]), FitWarning)
             table[stuck] = np.nan
-        return table.iloc[0].rename(None) if self._scalar else table
+        return table.iloc[0].rename(None) if _labelled(self.observed).scalar else table
 
     def summary(self) -> Report:
         """The run's health, then bias, standard errors and intervals, or else the p-value."""
@@ -272,8 +269,7 @@ class Bootstrap(Printable):
         if self.is_test:
             columns = {"statistic": self._observed_values, "pvalue": self.pvalue}
         else:
-            ends = dict(self.conf_int().items())
-            columns = {"estimate": self._observed_values, "bias": self.bias, "se": self.se, **ends}
+            columns = {"estimate": self._observed_values, "bias": self.bias, "se": self.se, **self.conf_int()}
             notes += ["lower and upper are the 95% percentile interval."]
         index = ["Likelihood ratio"] if self.is_test else self.replicates.columns
         table = pd.DataFrame({name: np.atleast_1d(v) for name, v in columns.items()}, index)
@@ -298,12 +294,8 @@ class Bootstrap(Printable):
         return _labelled(self.observed).values
 
     @property
-    def _scalar(self) -> bool:
-        return _labelled(self.observed).scalar
-
-    @property
     def _usable(self) -> pd.DataFrame:
         return self.replicates.where(np.isfinite(self.replicates))
 
     def _shaped(self, values: pd.Series) -> Any:
-        return float(values.iloc[0]) if self._scalar else values
+        return float(values.iloc[0]) if _labelled(self.observed).scalar else values

@@ -1,9 +1,8 @@
 r"""The robust covariance, from how far the estimate would move if each cluster were left out.
 
-Coordinates here are standardized, so that the whole information is the identity. If a cluster has
-the score :math:`s` and the information :math:`H`, then one Newton step without it has the length
-:math:`d = (1 - H)^{-1} s`. The covariance is the sum of :math:`d d^T`. With :math:`H = 0` that is
-the plain sandwich; the correction for leverage is known as HC3, or for clusters as CR3.
+Coordinates are standardized, so that the whole information is the identity. If a cluster has the score :math:`s` and
+information :math:`H`, one Newton step without it is :math:`d = (1 - H)^{-1} s`, and the covariance is the sum of
+:math:`d d^T`. With :math:`H = 0` that is the plain sandwich; the correction for leverage is HC3, or for clusters CR3.
 """
 
 from dataclasses import dataclass, replace
@@ -52,8 +51,7 @@ class Sandwich:
         # Where one cluster is all the evidence, only the model can say how much it might vary.
         moves = np.hstack([self._moves, *self._lone_directions.values()])
         shares, triangle = np.linalg.qr(moves.T)
-        df = self._count - 1
-        return FittedParameters(names, self.factor @ triangle.T, df, at_bound, shares)
+        return FittedParameters(names, self.factor @ triangle.T, df=self._count - 1, at_bound=at_bound, shares=shares)
 
     def score_statistic(self, fitted: int) -> float:
         """Rao's statistic for all but the first few coordinates, which were ``fitted``."""
@@ -70,10 +68,7 @@ class Sandwich:
         """Each reason to doubt even the robust standard errors."""
         messages = []
         if self._count < FEW_CLUSTERS:
-            messages.append(
-                f"Robust standard errors from only {self._count} independent units are rough, "
-                "though intervals and tests allow for that with t and F."
-            )
+            messages.append(f"Robust standard errors from only {self._count} independent units are rough.")
         lone = listing(self.clusters.names[list(self._lone_directions)])
         if lone:
             messages.append(
@@ -122,7 +117,6 @@ class Sandwich:
         def without_cluster(flat: np.ndarray) -> np.ndarray:
             return flat - self._times(roots, flat.reshape(scores.shape)).ravel()
 
-        solvers = scipy.sparse.linalg
-        operator = solvers.LinearOperator((scores.size, scores.size), without_cluster, dtype=float)
-        moves, unfinished = solvers.cg(operator, scores.ravel(), rtol=SOLVED)
+        operator = scipy.sparse.linalg.LinearOperator((scores.size, scores.size), without_cluster, dtype=float)
+        moves, unfinished = scipy.sparse.linalg.cg(operator, scores.ravel(), rtol=SOLVED)
         return moves.reshape(scores.shape) * (np.nan if unfinished else 1)

@@ -19,10 +19,6 @@ from astercourse.life_history.graph import Family, Graph
 from astercourse.life_history.model import AsterModel
 
 END_TOLERANCE = 1e-6  # of the log of an interval's end
-NOT_NESTED = (
-    "These models are not nested: the smaller estimates a family parameter that the bigger holds "
-    "fixed or shares more widely. Give the smaller model first, or compare them by AIC."
-)
 
 
 class JointParameters(FittedParameters):
@@ -32,10 +28,9 @@ class JointParameters(FittedParameters):
 class FamilyFit(AsterFit):
     """What ``aster`` returns when the graph leaves a size or a standard deviation unset.
 
-    ``family_params`` is an ``Estimate`` of those, labelled by node or by the name that nodes share.
-    ``profile_interval`` takes the same labels. The coefficients are those of a fit that is given
-    the estimates, but every standard error allows for their uncertainty. A size of infinity means
-    Poisson. The deviance is ``-2 * llf``, since the base measure depends on these parameters.
+    ``family_params`` is an ``Estimate`` of those, labelled by node or shared name, and ``profile_interval`` takes the
+    same labels. The coefficients are as if the estimates were known, but standard errors allow for their uncertainty.
+    A size of infinity means Poisson. The deviance is ``-2 * llf``, since the base measure depends on these parameters.
     """
 
     _remedies = 'Bootstrap with resample=True; or give the families numbers, and use cov_type="robust".'
@@ -44,9 +39,8 @@ class FamilyFit(AsterFit):
         self._search = search
         self._top = search.climb(search.start)
         self._logs = self._top.logs
-        self._known = self._top.fit
-        self.model = self._known.model
-        self.solution = self._known.solution
+        self.model = self._top.fit.model
+        self.solution = self._top.fit.solution
         self._labels = pd.Index(search.rows)
 
     @classmethod
@@ -81,10 +75,6 @@ class FamilyFit(AsterFit):
         return len(self.model.names) + len(self._labels)
 
     @property
-    def llf(self) -> float:
-        return self._known.llf
-
-    @property
     def deviance(self) -> float:
         return -2 * self.llf
 
@@ -94,69 +84,52 @@ class FamilyFit(AsterFit):
 
     @cached_property
     def problems(self) -> tuple[str, ...]:
-        messages = list(self._known.problems)
+        messages = list(self._top.fit.problems)
         poisson = listing(self._labels[self._logs == np.inf])
         least = listing(self._labels[self._logs <= self._search.least])
         if not self.converged:
-            messages.append(
-                f"The search for the parameters of {listing(self._labels)} did not converge, and "
-                "none of this fit's numbers can be trusted. Give them values, or share one."
-            )
+            messages.append(f"The search for {listing(self._titles)} did not converge. Give values, or share one.")
         if poisson:
             messages.append(
                 f"The size of {poisson} runs to infinity, so it is fitted as Poisson: those counts "
                 "vary no more than Poisson counts would. profile_interval gives a lower limit."
             )
         if least:
-            messages.append(
-                f"The size of {least} runs to 0, and is held just above it: those counts have a "
-                "longer tail than any negative binomial. Check the quantile residuals."
-            )
+            messages.append(f"The size of {least} runs to 0: no negative binomial has so long a tail. Check residuals.")
         return tuple(messages)
 
     def predict(self, newdata: Any = None, parameter: str = "mu") -> Estimate:
-        """As for any aster fit."""
         new = self._lay_out(newdata)
         return self._jointly(lambda fit: fit.predict(_for(fit, new), parameter))
 
     def total(self, nodes: Any, newdata: Any = None, by: Any = None, *, average: bool = False) -> Estimate:
-        """As for any aster fit."""
         new = self._lay_out(newdata)
         return self._jointly(lambda fit: fit.total(nodes, _for(fit, new), by, average=average))
 
-    def residuals(self, kind: str = "raw", *, rng: Seed = None) -> pd.Series:
-        return self._known.residuals(kind, rng=rng)
-
     def simulate(self, newdata: Any = None, *, rng: Seed = None) -> AsterData:
-        return self._known.simulate(self._lay_out(newdata), rng=rng).on(self.data.graph)
+        return self._top.fit.simulate(self._lay_out(newdata), rng=rng).on(self.data.graph)
 
     def refit_quietly(self, data: AsterData) -> Self:
         if not isinstance(data, AsterData):
             raise DataError(f"refit needs AsterData, got {type(data).__name__}.")
-        model = self.model.with_data(self._lay_out(data))
-        return type(self)(FamilySearch(model, self.data.graph))
+        return type(self)(FamilySearch(self.model.with_data(self._lay_out(data)), self.data.graph))
 
     def llf_at(self, other: Self) -> float:
         return self._search.fit_at(other._logs).llf_at(other)
 
-    def extra_df(self, bigger: Self) -> int:
-        raise DataError(NOT_NESTED)
+    def deviance_of(self, fit: Fit) -> float:
+        return -2 * fit.llf
 
-    def boundary_df(self, smaller: Fit) -> int:
-        if not isinstance(smaller, AsterFit):
-            return 0
+    def boundary_df(self, smaller: AsterFit) -> int:
         families = _families_of(smaller.data.graph, _sharers(self.data.graph))
         return sum(not family.param_name for family in families)  # those that are Poisson
 
-    def df_beyond(self, smaller: Fit) -> int:
-        """(Internal) For ``anova``, how many parameters a smaller fit lacks, if it is nested."""
-        if not isinstance(smaller, AsterFit) or type(smaller) not in (AsterFit, FamilyFit):
-            raise DataError(f"{smaller.model_name!r} is another kind of fit, so there is no test.")
+    def df_beyond(self, smaller: AsterFit) -> int:
         ours = _sharers(self.data.graph)
         theirs = _sharers(smaller.data.graph)
         for nodes in theirs:
             if set().union(*(own for own in ours if own <= nodes)) != nodes:
-                raise DataError(NOT_NESTED)
+                raise DataError(f"These models are not nested: only the smaller estimates {min(nodes)!r} freely.")
 
         # The formulas must be nested once this model is given the smaller one's families.
         families = _families_of(smaller.model.data.graph, ours)
@@ -164,8 +137,7 @@ class FamilyFit(AsterFit):
             raise DataError("These models are not nested: a count in one is measured in the other.")
         values = np.array([family.known if family.param_name else np.inf for family in families])
         alike = self.model.with_graph(set_params(self.data.graph, values))
-        of_formula = nesting.extra_df(smaller.model, smaller.solution, alike)
-        return of_formula + len(ours) - len(theirs)
+        return nesting.extra_df(smaller.model, smaller.solution, alike) + len(ours) - len(theirs)
 
     def score_statistic(self, bigger: str) -> tuple[float, int]:
         raise DataError("With estimated family parameters, use anova or wald_test instead.")
@@ -196,8 +168,7 @@ class FamilyFit(AsterFit):
         title, facts, notes = super().summary_parts()
         estimates = self.family_params
         for name, value, se in zip(self._titles, estimates.value, estimates.se, strict=True):
-            described = f"{value:.4g} (se {se:.4g})"
-            facts[name] = "infinite, so Poisson" if value == np.inf else described
+            facts[name] = "infinite, so Poisson" if value == np.inf else f"{value:.4g} (se {se:.4g})"
         return title, facts, notes
 
     @property
@@ -207,8 +178,7 @@ class FamilyFit(AsterFit):
 
     def _check_profile(self, name: str) -> None:
         if name in self.model.names.difference(self._labels):
-            fault = f"This fit has profiles only for its family_params, {listing(self._labels)}."
-            raise DataError(f"{fault} For a coefficient, use conf_int or bootstrap.")
+            raise DataError("This fit has profiles only for its family_params. Use conf_int or bootstrap.")
         super()._check_profile(name)
 
     def _statistic(self, name: str, log: float) -> float:
@@ -278,7 +248,7 @@ class FamilyFit(AsterFit):
 
     def _jointly(self, ask: Callable[[AsterFit], Estimate]) -> Estimate:
         """An ordinary fit's answer, with its derivatives by the family parameters too."""
-        known = ask(self._known).parts
+        known = ask(self._top.fit).parts
         slopes = self._slopes(lambda fit: ask(fit).parts.values, len(known.values))
         jacobian = np.hstack([known.jacobian, slopes - known.jacobian @ self._drift])
         return Estimate.from_parts(known.values, known.labels, jacobian, self._parameters)
@@ -309,14 +279,13 @@ def _is_case_of(graph: Graph, unset: Graph) -> bool:
 def _check_intercepts(search: FamilySearch, model: AsterModel) -> None:
     """Refuse a formula in which a size would set the means, and so not tend to Poisson."""
     predictor = model.predictor
-    own_logs = search.start
     for k, (name, rows) in enumerate(search.rows.items()):
         if not search.families[k].is_count:
             continue
         intercept = np.zeros(predictor.origin.shape)
         intercept[rows] = 1
-        limit = np.where(np.arange(len(own_logs)) == k, np.inf, own_logs)
-        origins = [search.model_at(logs).predictor.origin for logs in (own_logs, limit)]
+        limit = np.where(np.arange(len(search.start)) == k, np.inf, search.start)
+        origins = [search.model_at(logs).predictor.origin for logs in (search.start, limit)]
         wider = np.concatenate([predictor.matrix, [intercept, origins[1] - origins[0]]])
         if len(replace(predictor, matrix=wider).rank.keep) > len(predictor.matrix):
             raise DataError(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from astercourse.errors import DataError, check_choice
+from astercourse.frames import require
 from astercourse.inference import Estimate, Fit, FittedParameters, Sandwich, Seed
 from astercourse.life_history import health, nesting, prediction, residuals, robust
 from astercourse.life_history.data import AsterData, Column, Layout
@@ -44,8 +45,7 @@ class AsterFit(Fit):
     @cached_property
     def estimate(self) -> Estimate:
         """The coefficients. Their covariance is inverse expected Fisher information, or robust."""
-        names = self.model.names
-        return self._estimate(self.solution.beta, names, np.eye(len(names)))
+        return self._estimate(self.solution.beta, self.model.names, np.eye(len(self.model.names)))
 
     @property
     def n_params(self) -> int:
@@ -59,7 +59,7 @@ class AsterFit(Fit):
 
     @property
     def llf(self) -> float:
-        return self._log_base - self.deviance / 2
+        return self._log_base + self.solution.newton.point.value
 
     @property
     def converged(self) -> bool:
@@ -149,10 +149,9 @@ class AsterFit(Fit):
     def residuals(self, kind: str = "raw", *, rng: Seed = None) -> pd.Series:
         """Residuals of each response given its predecessor, wherever that leaves it uncertain.
 
-        ``kind`` is ``"raw"``, ``"standardized"`` or ``"quantile"``; the last are randomized, and
-        standard normal under the model.
+        ``kind`` is ``"raw"``, ``"standardized"`` or ``"quantile"``: randomized, and standard normal under the model.
         """
-        return residuals.residuals(self.data.layout, self.solution, kind, rng)
+        return residuals.residuals(self.model.data.layout, self.solution, kind, rng)
 
     def simulate(self, newdata: Any = None, *, rng: Seed = None) -> AsterData:
         """Responses drawn from the fit, for the same individuals or for ``newdata``."""
@@ -168,8 +167,7 @@ class AsterFit(Fit):
             undetermined = xi.index[xi.isna() & predictor.reachable[layout.order]]
             if len(undetermined):
                 individual, node = undetermined[0]
-                fault = f"The fit does not determine node {node!r} of individual {individual}"
-                raise DataError(f"{fault}, so it cannot be simulated. Use a smaller model.")
+                raise DataError(f"The fit does not determine {node!r} of individual {individual}. Use a smaller model.")
         check_theta(sweep, layout)
         y = sweep.simulate(predictor.fixed, layout.root, np.random.default_rng(rng))
         return AsterData(layout, y)
@@ -192,13 +190,18 @@ class AsterFit(Fit):
         return self
 
     def cluster_labels(self, cluster: str) -> pd.Index:
-        return robust.cluster_labels(self.data.layout, cluster)
+        column = self.data.layout.column(cluster)
+        if not column.of_individuals:
+            raise DataError(f"{cluster!r} varies by node, but an individual must be in one cluster.")
+        codes = column.codes(0, np.arange(len(self.cases)))
+        require(~np.isnan(codes), self.cases, f"The cluster, {cluster!r}, must not be blank.")
+        distinct, position = np.unique(codes, return_inverse=True)
+        return column.decoded(distinct)[position]
 
     @cached_property
     def sandwich(self) -> Sandwich:
         """(Internal) What the robust covariance is made from."""
-        matrix = self.solution.likelihood.predictor.matrix
-        own = robust.sandwich(self.solution, matrix, self.clusters(self.cluster))
+        own = robust.sandwich(self.solution, self.solution.likelihood.predictor.matrix, self.clusters(self.cluster))
         kept = np.eye(len(self.model.names))[:, self.solution.rank.keep]
         return replace(own, factor=kept @ own.factor)
 
@@ -223,13 +226,12 @@ class AsterFit(Fit):
             return np.nan
         return self._log_base + likelihood.at(theirs.beta).value
 
-    def extra_df(self, bigger: Self) -> int:
-        return nesting.extra_df(self.model, self.solution, bigger.model)
+    def df_beyond(self, smaller: "AsterFit") -> int:
+        return nesting.extra_df(smaller.model, smaller.solution, self.model)
 
     def score_statistic(self, bigger: str) -> tuple[float, int]:
         clusters = self.clusters(self.cluster) if self.cov_type == "robust" else None
-        big = self.model.with_formula(bigger)
-        return nesting.score_statistic(self.model, self.solution, big, clusters)
+        return nesting.score_statistic(self.model, self.solution, self.model.with_formula(bigger), clusters)
 
     def restrictions(self, formula: str) -> Estimate:
         if not self.solution.all_estimable:
@@ -267,8 +269,7 @@ class AsterFit(Fit):
         """One object for all of this fit's estimates, which is how they can be combined."""
         if self.cov_type == "robust":
             return self.sandwich.parameters(self.model.names, at_bound=not self.mle_exists)
-        factor = self.solution.covariance_factor
-        return FittedParameters(self.model.names, factor, at_bound=not self.mle_exists)
+        return FittedParameters(self.model.names, self.solution.covariance_factor, at_bound=not self.mle_exists)
 
     @cached_property
     def _dispersion(self) -> Dispersion:
@@ -280,7 +281,7 @@ class AsterFit(Fit):
         y = self.data.responses()
         sizes = self.solution.likelihood.sizes
         total = 0.0
-        for rows, _, family in self.data.graph.groups:
+        for rows, _, family in self.model.data.graph.groups:
             drawn = (sizes[rows.start] > 0) & self.data.layout.present[rows.start]
             with np.errstate(all="ignore"):
                 total += family.log_base(y[rows][:, drawn], sizes[rows.start, drawn]).sum()

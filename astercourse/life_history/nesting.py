@@ -102,8 +102,7 @@ def _aligned(small: AsterModel, big: AsterModel) -> tuple[np.ndarray, np.ndarray
         raise DataError(f"{pair} are on different graphs, so their likelihoods do not compare.")
     unshared = ours.ids.symmetric_difference(theirs.ids)
     if len(unshared):
-        who = listing(unshared)
-        raise DataError(f"{pair} are not on the same data: only one has individual(s) {who}.")
+        raise DataError(f"{pair} are not on the same data: only one has individual(s) {listing(unshared)}.")
     rows = [theirs.graph.row_of(name) for name in ours.graph.names]
     our_order = np.ix_(rows, theirs.ids.get_indexer(ours.ids))
     differ = small.data.responses() != big.data.responses()[our_order]

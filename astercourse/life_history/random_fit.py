@@ -135,9 +135,9 @@ class RandomEffectsFit(AsterFit):
 
     score_statistic = profile_curve = profile_ends = refit_cases = clusters = _refuse
 
-    def extra_df(self, bigger: Self) -> int:
-        by_splitting = len(bigger.sigma) - len(self.sigma) - bigger.boundary_df(self)
-        return super().extra_df(bigger) + by_splitting
+    def df_beyond(self, smaller: AsterFit) -> int:
+        shared = len(smaller.sigma) if isinstance(smaller, RandomEffectsFit) else 0
+        return super().df_beyond(smaller) + len(self.sigma) - shared
 
     def boundary_df(self, smaller: Fit) -> int:
         """(Internal) How many of these variances a smaller fit holds at 0."""

@@ -3,24 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from astercourse.errors import DataError
-from astercourse.frames import require
 from astercourse.inference import Clusters, Sandwich
-from astercourse.life_history.data import Layout
 from astercourse.life_history.engine import Solution, solve_triangular
-
-
-def cluster_labels(layout: Layout, cluster: str) -> pd.Index:
-    """Each individual's value of a column."""
-    column = layout.column(cluster)
-    if not column.of_individuals:
-        raise DataError(f"{cluster!r} varies by node, but an individual must be in one cluster.")
-    codes = column.codes(0, np.arange(len(layout)))
-    require(~np.isnan(codes), layout.ids, f"The cluster, {cluster!r}, must not be blank.")
-    distinct, position = np.unique(codes, return_inverse=True)
-    return column.decoded(distinct)[position]
 
 
 def sandwich(solution: Solution, matrix: np.ndarray, clusters: Clusters) -> Sandwich:

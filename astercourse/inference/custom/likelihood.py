@@ -102,30 +102,24 @@ def maximum_likelihood(
     """
     check_cov_type(cov_type, cluster)
     parameters, starts = read_starts(start, positive, bounds, fixed)
-    functions = [model, score, distribution]
-    joined = Model.of(functions, data, parameters, response, weights, name, cluster)
+    joined = Model.of([model, score, distribution], data, parameters, response, weights, name, cluster)
     joined = joined.with_floats(starts[0])
     with np.errstate(all="ignore"):
         result = joined.function(joined.columns, parameters.natural(starts[0]))
     if hasattr(result, "rvs"):  # the model is itself the distribution
         joined = replace(joined, distribution=joined.distribution or joined.function)
     elif np.asarray(result).dtype.kind != "f":
-        raise DataError(
-            "The model must return an array of log likelihoods or a frozen SciPy distribution such "
-            f"as scipy.stats.norm(mean, sd); it returned {type(result).__name__}."
-        )
+        raise DataError(f"The model returned {type(result).__name__}. Return log likelihoods or a SciPy distribution.")
     if joined.distribution and response is None:
         raise DataError("Pass response=, the name of the column that the distribution describes.")
-    fit = LikelihoodFit(solve(joined, starts), cov_type=cov_type, cluster=cluster)
-    return fit.warn_of_problems()
+    return LikelihoodFit(solve(joined, starts), cov_type=cov_type, cluster=cluster).warn_of_problems()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LikelihoodFit(Fit):
     """The result of :func:`maximum_likelihood`.
 
-    A parameter that sits on a bound, runs off or is not determined keeps the value at which the
-    search stopped, and has no standard error.
+    A parameter on a bound, running off or undetermined keeps the value where the search stopped, with no ``bse``.
     """
 
     solution: Solution
@@ -169,11 +163,8 @@ class LikelihoodFit(Fit):
             )
         limits = self.solution.limits
         if self.mle_exists:
-            problems += [
-                f"{name!r} sits on its bound, {limit:g}, so it has no standard error. Use "
-                "profile_interval, or hold it there with fixed=."
-                for name, limit in limits.items()
-            ]
+            for name, end in limits.items():
+                problems.append(f"{name!r} sits on its bound, {end:g}, with no se. Use profile_interval or fixed=.")
         else:
             ends = {name: "+inf" if end == np.inf else f"{end:g}" for name, end in limits.items()}
             ways = " and ".join(f"{name!r} goes to {end}" for name, end in ends.items())
@@ -194,15 +185,13 @@ class LikelihoodFit(Fit):
 
         ``regular`` is False for a ridge, a bound or a search that did not converge.
         """
-        facts = []
-        values = []
-        for group in self.solution.grouped_minima():
-            minimum = group[0]
-            criterion = self._model.criterion(minimum.point, minimum.cost)
-            facts.append({**criterion, "starts": len(group), "regular": minimum.regular})
-            values.append(self._model.parameters.named(minimum.point))
-        # Two frames, since a parameter may share its name with one of the facts.
-        return pd.concat([pd.DataFrame(facts), pd.DataFrame(values)], axis=1)
+        groups = self.solution.grouped_minima()
+        minima = [group[0] for group in groups]
+        facts = pd.DataFrame(self._model.criterion(minimum.point, minimum.cost) for minimum in minima)
+        facts["starts"] = [len(group) for group in groups]
+        facts["regular"] = [minimum.regular for minimum in minima]
+        values = pd.DataFrame(self._model.parameters.named(minimum.point) for minimum in minima)
+        return pd.concat([facts, values], axis=1)  # two frames, as a parameter may share its name with a fact
 
     def profile_curve(self, name: str, values: np.ndarray) -> np.ndarray:
         return Profile(self.solution, name).curve(values)
@@ -216,8 +205,7 @@ class LikelihoodFit(Fit):
         peaks = [profile.natural(minimum.point[profile.k]) for minimum in allowed]
         outside = sorted({f"{peak:.3g}" for peak in peaks if not lower <= peak <= upper})
         if outside:
-            fact = f"The data also allow {name} near {listing(outside)}, outside this interval"
-            warn(f"{fact}, where the likelihood has another peak. See .optima.", FitWarning)
+            warn(f"The data also allow {name} near {listing(outside)}, outside this interval. See .optima.", FitWarning)
         return lower, upper
 
     @property
@@ -242,10 +230,7 @@ class LikelihoodFit(Fit):
     def simulate(self, *, rng: Seed = None, newdata: None = None) -> pd.Series:
         """A new value of the response for each case, with the other columns held as they are."""
         if newdata is not None:
-            raise DataError(
-                "Only aster fits simulate newdata. To try another design, draw its responses from "
-                "your model with fit.params, and pass each such table to fit.refit."
-            )
+            raise DataError("Only aster fits simulate newdata. Draw responses with fit.params, and use fit.refit.")
         draws = self._law("rvs").rvs(size=len(self.cases), random_state=np.random.default_rng(rng))
         return pd.Series(draws, self.cases, name=self._model.response)
 
@@ -277,17 +262,14 @@ class LikelihoodFit(Fit):
         return self._model.name
 
     def summary_parts(self) -> tuple[str, dict[str, object], list[str]]:
-        facts: dict[str, object] = {"Cases": len(self.cases)}
-        facts["Log likelihood"] = f"{self.llf:.2f}"
-        facts["AIC"] = f"{self.aic:.2f}"
+        facts = {"Cases": len(self.cases), "Log likelihood": f"{self.llf:.2f}", "AIC": f"{self.aic:.2f}"}
         starts = len(self.solution.minima)
         note = f"The best of {starts} starts; .optima lists the places where they ended."
         return f"Maximum likelihood fit: {self.model_name}", facts, [note] if starts > 1 else []
 
     def reading(self, prepare: Callable[..., Table]) -> Self:
         """(Internal) The same fit, which passes a user's new table through ``prepare`` first."""
-        model = replace(self._model, prepare=prepare)
-        return replace(self, solution=replace(self.solution, model=model))
+        return replace(self, solution=replace(self.solution, model=replace(self._model, prepare=prepare)))
 
     def observations(self) -> list[np.ndarray]:
         return [self._model.y] if self._model.response else list(self._model.columns.values())
@@ -328,18 +310,16 @@ class LikelihoodFit(Fit):
     def llf_at(self, other: Self) -> float:
         return -self._model.cost(other.solution.point)
 
-    def extra_df(self, bigger: Self) -> int:
+    def df_beyond(self, smaller: Self) -> int:
         # Whether one function is a special case of another is for their author to know.
-        small = self.solution.model
-        big = bigger.solution.model
-        if not small.same_data(big):
-            raise DataError(f"({small.name}) and ({big.name}) were not fitted to the same data.")
-        if bigger.n_params <= self.n_params or bigger.llf < self.llf - SAME_COST:
+        if not smaller._model.same_data(self._model):
+            raise DataError(f"({smaller.model_name}) and ({self.model_name}) were not fitted to the same data.")
+        if self.n_params <= smaller.n_params or self.llf < smaller.llf - SAME_COST:
             raise DataError(
-                f"({big.name}) does not extend ({small.name}): it must have more parameters and fit at least as well. "
-                "List models from small to big, try other starts, or compare AIC."
+                f"({self.model_name}) does not extend ({smaller.model_name}): it must have more parameters and fit at "
+                "least as well. List models from small to big, try other starts, or compare AIC."
             )
-        return bigger.n_params - self.n_params
+        return self.n_params - smaller.n_params
 
     @property
     def _model(self) -> Model:

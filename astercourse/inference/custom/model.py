@@ -46,22 +46,19 @@ class Call:
             has_default = argument.default is not argument.empty
             if name in columns and has_default:
                 raise DataError(
-                    f"The function's argument {name!r} has a value of its own and is also a column."
-                    f" Pass fixed={{{name!r}: ...}} to use a value, or remove it to use the column."
+                    f"{name!r} has a value of its own and is also a column. Use fixed=, or remove the value."
                 )
             if not (name in names or name in columns or has_default):
-                fault = f"{name!r} is neither a column of the data nor a parameter in start."
-                raise DataError(f"The function's argument {fault} {suggest(name, [*data, *names])}")
+                hint = suggest(name, [*data, *names])
+                raise DataError(f"Argument {name!r} is neither a column of the data nor a parameter in start. {hint}")
         taken = names if any(a.kind is a.VAR_KEYWORD for a in arguments) else named
         positions = {name: k for k, name in enumerate(parameters.names) if name in taken}
         fixed = {name: value for name, value in parameters.fixed.items() if name in taken}
         return cls(partial(function, **fixed), columns, positions)
 
     def __call__(self, columns: Mapping[str, np.ndarray], theta: np.ndarray) -> Any:
-        arguments: dict[str, Any] = {name: columns[name] for name in self.columns}
-        for name, k in self.parameters.items():
-            arguments[name] = theta[k]
-        return self.function(**arguments)
+        data = {name: columns[name] for name in self.columns}
+        return self.function(**data, **{name: theta[k] for name, k in self.parameters.items()})
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +98,7 @@ class Model:
         calls = [Call.of(f, data, parameters) if f else None for f in functions]
         main, derivative, distribution = calls
         assert main is not None
-        taken = {*main.parameters, *main.function.keywords}
-        unused = {*parameters.names, *parameters.fixed} - taken
+        unused = {*parameters.names, *parameters.fixed} - {*main.parameters, *main.function.keywords}
         if unused:
             raise DataError(f"The function does not take {listing(sorted(unused, key=str))}.")
         if not isinstance(weights, str | None):
@@ -113,8 +109,7 @@ class Model:
         columns, cases = read_columns(data, dict.fromkeys(needed))
         held = [f"{name}={value:g}" for name, value in parameters.fixed.items()]
         name = ", ".join([*([name] if name else parameters.names), *held])
-        joined = (parameters, response, columns, cases, name, weights)
-        return cls(main, derivative, distribution, *joined)
+        return cls(main, derivative, distribution, parameters, response, columns, cases, name, weights)
 
     @np.errstate(all="ignore")
     def with_floats(self, u: np.ndarray) -> Self:
@@ -159,10 +154,7 @@ class Model:
         new, cases = read_columns({self.response: data}, [self.response])
         same_cases = cases.equals(self.cases) or not isinstance(data, pd.Series)
         if np.shape(data) != self.y.shape or not same_cases:
-            raise DataError(
-                f"Expected a value of {self.response!r} for each of the fit's {len(self.cases)} "
-                "cases, in their order. For other cases pass the whole table."
-            )
+            raise DataError(f"Expected {self.response!r} for the fit's {len(self.y)} cases in order, or a whole table.")
         return replace(self, columns=self.columns | _as_floats(new, self.indices))
 
     def take(self, rows: np.ndarray) -> Self:
@@ -254,10 +246,7 @@ class Model:
         for move in np.vstack([length * axes for length in FAR]):
             if np.isfinite(self.cost(u + move)) and (self.terms(u + move) < 0).any():
                 return None
-        return (
-            "The function is never negative, however poor the parameters. Is it a probability or "
-            "a density, or minus the log likelihood? Return the log likelihood, such as logpmf."
-        )
+        return "The function is never negative. Is it a density, or minus the log likelihood? Return, say, logpmf."
 
     @np.errstate(all="ignore")
     def check(self, u: np.ndarray, derivative: bool = True) -> None:
@@ -267,12 +256,10 @@ class Model:
         terms = self.terms(u)
         if terms.shape != self.weights.shape:
             raise DataError(
-                f"The function must return one value for each of the {len(self.cases)} cases, not "
-                f"their sum or a table; it returned shape {terms.shape}."
+                f"The function must return one value for each case, not their sum; got shape {terms.shape}."
             )
         at = listing(f"{name}={value:.4g}" for name, value in self.parameters.named(u).items())
-        advice = "the start is too far off, or the data wrong."
-        require(np.isfinite(terms), self.cases, f"The function is not finite at {at}: {advice}")
+        require(np.isfinite(terms), self.cases, f"The function is not finite at {at}: a poor start, or wrong data.")
         if derivative and self.derivative and len(u):
             wrong = self._wrong_derivatives(u, np.abs(terms).max())
             if wrong:

@@ -1,8 +1,7 @@
 """The cost to be minimised, and its shape near a point.
 
-The cost is a negative log likelihood, so it has no units. Distance along any direction is measured
-in its *scale*, over which the cost's curvature is about 1. So the parameters' units do not matter,
-and nor do their correlations, once the directions are turned to lie along the valley.
+The cost is a negative log likelihood, so it has no units. Distance along any direction is measured in its *scale*,
+over which the curvature is about 1. So units do not matter, nor do correlations once directions lie along the valley.
 """
 
 import itertools
@@ -56,8 +55,7 @@ class Objective:
         exact = self.derivative
         derivative = restricted(lambda u: exact(u)[..., free]) if exact else None
         residuals = restricted(self.residuals) if self.residuals else None
-        cost = restricted(self.cost)
-        return Objective(cost, self.logged[free], derivative, residuals, self.variance)
+        return Objective(restricted(self.cost), self.logged[free], derivative, residuals, self.variance)
 
     def slopes(self, u: np.ndarray, basis: np.ndarray, step: float) -> np.ndarray:
         """The derivative of the residuals, or else of the cost, along each column of ``basis``."""
@@ -84,11 +82,7 @@ class Quadratic:
 
 
 def approximate(
-    objective: Objective,
-    u: np.ndarray,
-    cost: float,
-    like: Quadratic | None = None,
-    last: bool = False,
+    objective: Objective, u: np.ndarray, cost: float, like: Quadratic | None = None, last: bool = False
 ) -> Quadratic:
     """Split the space around ``u`` into curved directions and flat ones, by the Hessian.
 

@@ -92,8 +92,7 @@ def read_starts(
         if name in fixed and not lower <= fixed[name] <= upper:
             raise DataError(f"{name!r} must be fixed between {lower:g} and {upper:g}.")
         if name not in fixed and not all(lower < value < upper for value in table[name]):
-            needed = f"a value of {name!r} strictly between {lower:g} and {upper:g}"
-            raise DataError(f"Every start needs {needed}; got {listing(table[name])}.")
+            raise DataError(f"Every start needs a value of {name!r} strictly between {lower:g} and {upper:g}.")
     free = [name not in fixed for name in table]
     names = tuple(table.columns[free])
     lowers, uppers = np.reshape([limits[name] for name in names], (-1, 2)).T
@@ -105,8 +104,7 @@ def _read_limits(names: list[str], positive: Any, bounds: Any) -> dict[str, np.n
     """Each parameter's lower and upper limit."""
     bounds = {} if bounds is None else bounds
     if not (isinstance(bounds, Mapping) and all(np.shape(v) == (2,) for v in bounds.values())):
-        example = f"{{{names[0]!r}: (0, 10)}}; None is no limit"
-        raise DataError(f"bounds must name each parameter's two limits, as in {example}.")
+        raise DataError(f"bounds must give two limits each, as in {{{names[0]!r}: (0, 10)}}; None is no limit.")
     limits = dict.fromkeys(names, np.array([-np.inf, np.inf]))
     above_zero = dict.fromkeys(listed(positive), (0, np.inf))
     for name, (lower, upper) in [*above_zero.items(), *bounds.items()]:

@@ -84,8 +84,7 @@ class Profile:
         statistics = np.empty(len(values))
         for i in np.argsort(np.abs(working - self.centre)):  # outward from the estimate
             statistics[i] = self.statistic(working[i], thorough=True)
-        finite = working[np.isfinite(statistics)]
-        self._warn_of([u for u in finite if not self.solved[u].converged])
+        self._warn_of([u for u in working[np.isfinite(statistics)] if not self.solved[u].converged])
         return statistics
 
     @np.errstate(all="ignore")
@@ -148,5 +147,4 @@ class Profile:
     def _warn_of(self, failed: list[float]) -> None:
         if failed:
             values = listing((f"{self.natural(u):.4g}" for u in failed), most=4)
-            fault = f"The profile jumps or did not converge at {self.name} = {values}"
-            warn(f"{fault}, so it may be too steep there and its interval too short.", FitWarning)
+            warn(f"The profile jumps or did not converge at {self.name} = {values}; it may be too steep.", FitWarning)

@@ -51,16 +51,11 @@ class Minimum:
 
 @np.errstate(all="ignore")
 def minimise(
-    objective: Objective,
-    u: np.ndarray,
-    ordinary: np.ndarray,
-    like: Quadratic | None = None,
-    enough: float = NO_GAIN,
+    objective: Objective, u: np.ndarray, ordinary: np.ndarray, like: Quadratic | None = None, enough: float = NO_GAIN
 ) -> Minimum:
     """Descend from ``u``, then take Newton steps until less than ``enough`` is left to gain.
 
-    ``ordinary`` is a point with ordinary values. ``like`` is the shape of a similar objective at a
-    minimum near ``u``, which saves work.
+    ``ordinary`` is a point with ordinary values. ``like``, the shape of a similar objective near ``u``, saves work.
     """
     if not np.isfinite(objective.cost(u)):
         return Minimum(u, np.inf)
@@ -120,10 +115,7 @@ def descend(objective: Objective, u: np.ndarray, like: Quadratic | None = None) 
     if residuals:
         size = np.sqrt(objective.variance(residuals(u)))  # frees SciPy's tolerances from units
         result = scipy.optimize.least_squares(
-            lambda z: residuals(u + basis @ z) / size,
-            origin,
-            jac=lambda z: derivative(z) / size,
-            ftol=SQUARES_TOLERANCE,
+            lambda z: residuals(u + basis @ z) / size, origin, lambda z: derivative(z) / size, ftol=SQUARES_TOLERANCE
         )
     else:
         result = scipy.optimize.minimize(
@@ -181,17 +173,14 @@ def follow_runaways(objective: Objective, minimum: Minimum, ordinary: np.ndarray
             return Minimum(minimum.point, minimum.cost)
         if here.cost > level or min(abs(gain), abs(previous_gain)) > REAL_CHANGE:
             if here.cost < minimum.cost - REAL_CHANGE:
-                again = minimise(objective, here.point, ordinary)
-                return follow_runaways(objective, again, ordinary)
+                return follow_runaways(objective, minimise(objective, here.point, ordinary), ordinary)
             continue
         best = min(here, minimum, key=lambda each: each.cost)
-        runaway = (*minimum.runaway, (k, side * np.inf))
-        minimum = Minimum(best.point, best.cost, True, minimum.shape, runaway)
+        minimum = Minimum(best.point, best.cost, True, minimum.shape, runaway=(*minimum.runaway, (k, side * np.inf)))
     return minimum
 
 
 def _held(objective: Objective, k: int, value: float, start: np.ndarray) -> Minimum:
     """The lowest point found with coordinate ``k`` held at a value."""
-    held = objective.holding(k, value)
-    rest = minimise(held, np.delete(start, k), np.delete(start, k))
+    rest = minimise(objective.holding(k, value), np.delete(start, k), np.delete(start, k))
     return Minimum(np.insert(rest.point, k, value), rest.cost)

@@ -33,8 +33,7 @@ class Solution:
     def limits(self) -> dict[str, float]:
         """The bound, finite or not, for which each runaway parameter is heading."""
         each = self.model.parameters
-        runaway = self.best.runaway
-        return {each.names[k]: each.upper[k] if way > 0 else each.lower[k] for k, way in runaway}
+        return {each.names[k]: each.upper[k] if way > 0 else each.lower[k] for k, way in self.best.runaway}
 
     @property
     def factor(self) -> np.ndarray:

@@ -67,9 +67,8 @@ def least_squares(
     check_cov_type(cov_type, cluster)
     parameters, starts = read_starts(start, positive, bounds, fixed)
     model = _Squares.of([mean, jacobian, None], data, parameters, response, weights, name, cluster)
-    model = model.with_floats(starts[0])
-    fit = LeastSquaresFit(solve(model, starts), use_t, cov_type=cov_type, cluster=cluster)
-    return fit.warn_of_problems()
+    solution = solve(model.with_floats(starts[0]), starts)
+    return LeastSquaresFit(solution, use_t, cov_type=cov_type, cluster=cluster).warn_of_problems()
 
 
 class _Squares(Model):
@@ -111,15 +110,12 @@ class _Squares(Model):
         return cost if cost < np.inf else np.inf
 
     def objective(self) -> Objective:
-        if len(self.cases) <= len(self.parameters.names):
-            raise DataError(
-                f"{len(self.cases)} cases cannot determine {len(self.parameters.names)} parameters "
-                "and a variance. Use more data or a simpler model."
-            )
+        count = len(self.parameters.names)
+        if len(self.cases) <= count:
+            raise DataError(f"{len(self.cases)} cases cannot determine {count} parameters and a variance. Use fewer.")
         roots = np.sqrt(self.weights)[:, None]
         jacobian = (lambda u: roots * self.jacobian(u)) if self.derivative else None
-        bounded = self.parameters.bounded
-        return Objective(self.cost, bounded, jacobian, self.residuals, self.variance)
+        return Objective(self.cost, self.parameters.bounded, jacobian, self.residuals, self.variance)
 
     def by_case(self, u: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, ...]:
         residuals = self.residuals(u)
@@ -184,19 +180,13 @@ class LeastSquaresFit(LikelihoodFit):
     @property
     def problems(self) -> tuple[str, ...]:
         if self._variance < EXACT_FIT * self._squares.rounding:
-            return (
-                "The model fits the data exactly, so there is no noise to estimate: the standard "
-                "errors and the log likelihood mean nothing.",
-            )
+            return ("The model fits the data exactly, so the standard errors and the log likelihood mean nothing.",)
         return super().problems
 
     def cautions(self) -> list[str]:
         if self._use_t or self._df >= FEW_DF or self.cov_type == "robust":
             return super().cautions()
-        return [
-            f"With only {self._df} residual degrees of freedom, intervals are too short and "
-            "p-values too small. Pass use_t=True, for t and F as in R's nls."
-        ]
+        return [f"With only {self._df} residual degrees of freedom, intervals are too short. Pass use_t=True."]
 
     def profile_cutoff(self, alpha: float) -> float:
         if not self._use_t:
@@ -204,10 +194,12 @@ class LeastSquaresFit(LikelihoodFit):
         # The statistic is n log(SSE / least SSE), and the F test keeps this rise in the SSE.
         return len(self.cases) * np.log1p(special.stdtrit(self._df, alpha / 2) ** 2 / self._df)
 
-    def extra_df(self, bigger: Self) -> int:
-        if self._use_t != bigger._use_t:
+    def df_beyond(self, smaller: LikelihoodFit) -> int:
+        if not isinstance(smaller, LeastSquaresFit):
+            raise DataError(f"{smaller.model_name!r} and {self.model_name!r} are different kinds of fit.")
+        if self._use_t != smaller._use_t:
             raise DataError("Fit both models with use_t=True, or neither.")
-        return super().extra_df(bigger)
+        return super().df_beyond(smaller)
 
     def llf_at(self, other: Self) -> float:
         constants = np.log(2 * np.pi * other._variance / self._squares.weights).sum()
