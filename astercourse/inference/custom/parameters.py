@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from astercourse.errors import DataError, listing, suggest
+from astercourse.errors import DataError, suggest
 from astercourse.frames import listed
 
 Starts: TypeAlias = Mapping[str, float] | Sequence[Mapping[str, float]] | pd.Series | pd.DataFrame

@@ -147,4 +147,5 @@ class Profile:
     def _warn_of(self, failed: list[float]) -> None:
         if failed:
             values = listing((f"{self.natural(u):.4g}" for u in failed), most=4)
-            warn(f"The profile jumps or did not converge at {self.name} = {values}; it may be too steep.", FitWarning)
+            fault = f"The profile jumps or did not converge at {self.name} = {values}"
+            warn(f"{fault}, so it may be too steep there and its interval too short.", FitWarning)
