@@ -84,8 +84,7 @@ class Profile:
         statistics = np.empty(len(values))
         for i in np.argsort(np.abs(working - self.centre)):  # outward from the estimate
             statistics[i] = self.statistic(working[i], thorough=True)
-        finite = working[np.isfinite(statistics)]
-        self._warn_of([u for u in finite if not self.solved[u].converged])
+        self._warn_of([u for u in working[np.isfinite(statistics)] if not self.solved[u].converged])
         return statistics
 
     @np.errstate(all="ignore")
