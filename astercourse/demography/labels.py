@@ -16,7 +16,8 @@ def stage_names(stages: Iterable[Hashable]) -> pd.Index:
         raise DataError(f"stages must be a list of names, youngest first; got {stages!r}.")
     repeated = names[names.map(fold).duplicated()]
     if len(repeated):
-        raise DataError(f"{repeated.tolist()[0]!r} is used twice (ignoring case) for stages or death. Rename one.")
+        advice = "Each stage, and death, needs its own; case and surrounding space do not count."
+        raise DataError(f"The name {repeated.tolist()[0]!r} is used twice. {advice}")
     return names
 
 

@@ -50,8 +50,9 @@ class MatrixModel(Printable):
         for stage, survival in zip(names, np.nansum(self._parts["T"], axis=0), strict=True):
             if survival > 1 + ROUNDING + life_cycle.TIE:
                 raise DataError(
-                    f"Survival of stage {stage!r} is {survival:.7g}, above 1. Check that T is not transposed, and that "
-                    "offspring are in F and clones in C. For a whole matrix, use MatrixModel.from_matrix(A)."
+                    f"Survival of stage {stage!r} is {survival:.7g}, above 1. A column of T holds "
+                    "the fates of one stage: check that T is not transposed, and that offspring "
+                    "are in F and clones in C. For a whole matrix, use MatrixModel.from_matrix(A)."
                 )
 
     @classmethod
@@ -153,8 +154,9 @@ class MatrixModel(Printable):
         immortal = self.stages[fertile][np.isinf(times).any(axis=1)]
         if len(immortal):
             raise DataError(
-                f"The net reproductive rate and generation time are undefined: nothing in {listing(immortal)} ever "
-                "dies, so its births have no end. Give death a chance, with a prior if none was seen."
+                "The net reproductive rate is undefined, and with it the generation time: nothing "
+                f"in {listing(immortal)} ever dies, so its births have no end. Give death a "
+                "chance, with a prior if none was seen."
             )
         return float(life_cycle.spectral_radius(births[:, fertile] @ times))
 
@@ -249,7 +251,10 @@ class MatrixModel(Printable):
 
     def _part(self, name: str) -> np.ndarray:
         if name not in self._parts:
-            raise DataError("Only A is known. Lifetimes and generations need T and F apart: use MatrixModel(T, F).")
+            raise DataError(
+                "Only A is known. Lifetimes, the net reproductive rate and the generation time "
+                "need survival and births apart: use MatrixModel(T, F)."
+            )
         return self._parts[name]
 
     def _known(self, name: str) -> np.ndarray:

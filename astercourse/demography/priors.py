@@ -257,10 +257,14 @@ def _check_possible(prior: pd.DataFrame, seen: pd.DataFrame, what: str) -> None:
 
 def _check_weight(weight: float, alpha: pd.DataFrame) -> None:
     if not isinstance(weight, Real) or not 0 < weight < np.inf:
-        raise DataError(f"weight must be a positive number or None, got {weight!r}. For no prior, use counts.model.")
+        advice = "Leave it out to use the prior as written; for no prior at all, use counts.model."
+        raise DataError(f"weight must be a positive number, got {weight!r}. {advice}")
     for stage, total in alpha.sum().items():
         if abs(total - 1) > ROUNDING:
-            raise DataError(f"In fate_prior, {stage!r} sums to {total:g}. Make it sum to 1, or leave out the weight.")
+            raise DataError(
+                f"With a weight, each column of fate_prior must sum to 1, but that of {stage!r} "
+                f"sums to {total:g}. Divide it by its sum, or leave out the weight."
+            )
 
 
 def _by_entry(matrices: dict[str, pd.DataFrame], known: Any) -> pd.DataFrame:

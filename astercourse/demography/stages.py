@@ -221,8 +221,9 @@ class StageCounts(Printable):
             none = np.isnan(rates).any(axis=0)
             if none.any():
                 raise DataError(
-                    f"No individual that started as {listing(self.stages[none])} has a known {what}. Enter its rates "
-                    "with with_known, pool more data, merge stages, or give MatrixPosterior a prior for that stage."
+                    f"No individual that started as {listing(self.stages[none])} has a known "
+                    f"{what}, so its rates are unknown. Enter them with with_known, pool more "
+                    "data, merge stages, or give MatrixPosterior a prior made for that stage."
                 )
         return MatrixModel(T, F, stages=self.stages)
 
@@ -292,7 +293,8 @@ class StageCounts(Printable):
     def resample(self, rng: Seed, cluster: Hashable | None = None) -> Self:
         """(Internal) The counts of individuals, or of clusters, drawn with replacement."""
         if self.individuals is None:
-            raise DataError("Counts from matrices have no individuals to resample. Use from_table or MatrixPosterior.")
+            advice = "Use from_table or from_census, or draw matrices from a MatrixPosterior."
+            raise DataError(f"Counts from matrices have no individuals to resample. {advice}")
         drawn = self._tally(self.individuals.resample(np.random.default_rng(rng), cluster))
         return replace(drawn, known_fates=self.known_fates, known_fertility=self.known_fertility)
 

@@ -70,7 +70,10 @@ def covariance_factor(cov: ArrayLike, labels: pd.Index) -> np.ndarray:
     eigenvalues, eigenvectors = np.linalg.eigh(correlation)
     symmetric = np.allclose(correlation, correlation.T, atol=CORRELATION_TOLERANCE)
     if not symmetric or (eigenvalues < -CORRELATION_TOLERANCE).any():
-        raise DataError("The covariance must be symmetric and imply no negative variance. Check any Hessian's sign.")
+        raise DataError(
+            "The covariance matrix must be symmetric and give no combination of the values a "
+            "negative variance. If it is an inverse Hessian, check its sign."
+        )
     return sd[:, None] * eigenvectors * np.sqrt(eigenvalues.clip(0))
 
 
@@ -79,12 +82,14 @@ def _read_covariance(cov: ArrayLike, labels: pd.Index) -> np.ndarray:
     # A RangeIndex is only pandas' own numbering, so there are no names to match.
     if isinstance(cov, pd.DataFrame) and pd.RangeIndex not in (type(labels), type(cov.index)):
         if not set(cov.index) == set(cov.columns) == set(labels):
-            raise DataError(f"The covariance is labelled {listing(cov.index)}, not {listing(labels)}. Relabel it.")
+            fault = f"is labelled {listing(cov.index)}, but the values {listing(labels)}"
+            raise DataError(f"The covariance {fault}. Relabel it, or pass a plain array.")
         cov = cov.loc[labels, labels]
     matrix = np.atleast_2d(np.asarray(cov, float))
     size = len(labels)
     if matrix.shape != (size, size):
-        raise DataError(f"Expected a {size} by {size} covariance, such as np.diag(se ** 2); got shape {np.shape(cov)}.")
+        needed = f"{size} values need a {size} by {size} covariance matrix, got {np.shape(cov)}."
+        raise DataError(f"{needed} For independent values pass np.diag(se ** 2).")
     if not np.isfinite(matrix).all():
         raise DataError("The covariance matrix has missing or infinite entries.")
     return matrix

@@ -30,7 +30,8 @@ def aic_table(*fits: Fit, **named_fits: Fit) -> pd.DataFrame:
     for name, fit in zip(names, every, strict=True):
         require_converged(fit)
         if not _same_responses(every[0], fit):
-            raise DataError(f"{names[0]!r} and {name!r} were not fitted to the same responses, on the same scale.")
+            fault = f"{names[0]!r} and {name!r} were not fitted to the same responses"
+            raise DataError(f"{fault}. AIC needs the same cases, on the same scale.")
         if fit.problems:
             warn(f"The AIC of {name!r} may mislead. {fit.problems[0]}", FitWarning)
         if fit.cov_type == "robust":

@@ -37,7 +37,8 @@ def delta(g: Any, estimate: Estimate, *, jacobian: Callable | None = None, names
     lifespan     5.000  0.5000
     """
     if not isinstance(estimate, Estimate):
-        raise TypeError(f"delta needs an Estimate, such as fit.estimate; got {type(estimate).__name__}.")
+        advice = "Pass fit.estimate, or Estimate(value, cov)."
+        raise TypeError(f"delta needs an Estimate, got {type(estimate).__name__}. {advice}")
     is_function = callable(g) and not hasattr(g, "free_symbols")
     is_long = len(estimate) > max(MOST_INPUTS, len(estimate.parts.parameters.names))
     with np.errstate(all="ignore"):
@@ -62,7 +63,8 @@ def delta(g: Any, estimate: Estimate, *, jacobian: Callable | None = None, names
 
 def _refuse(broken: pd.Index) -> None:
     if len(broken):
-        raise DataError(f"{listing(broken)} has no finite value or no derivative at the estimate. Make g smooth there.")
+        fault = f"no finite value or no derivative at the estimate, for {listing(broken)}"
+        raise DataError(f"The function has {fault}. The delta method needs it to be smooth there.")
 
 
 class _Point(pd.Series):
@@ -155,7 +157,8 @@ def _given(derivative: Any, estimate: Estimate, shape: tuple[int, ...]) -> np.nd
         derivative = derivative[estimate.parts.labels]
     matrix = np.array(derivative, float)
     if matrix.squeeze().shape != tuple(n for n in shape if n != 1):
-        raise DataError(f"jacobian must return shape {shape}, a row per output; got {matrix.shape}.")
+        expected = f"shape {shape}, a row per output and a column per input"
+        raise DataError(f"jacobian must return {expected}; got {matrix.shape}.")
     return matrix.reshape(shape)
 
 

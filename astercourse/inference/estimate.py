@@ -128,7 +128,10 @@ class Estimate(Printable):
     def cov(self) -> pd.DataFrame:
         """The covariance matrix of the values."""
         if len(self) > MOST_COVARIANCE_ROWS:
-            raise DataError(f"The covariance of {len(self):,} values is too big. Use .se, or select or sum them first.")
+            raise DataError(
+                f"The covariance of {len(self):,} values would take {8e-9 * len(self) ** 2:,.0f} GB (the limit is "
+                f"{MOST_COVARIANCE_ROWS:,} values). Use .se, or select or sum the values you need first."
+            )
         factor = self.parts.covariance_factor()
         return pd.DataFrame(factor @ factor.T, self.parts.labels, self.parts.labels)
 
@@ -187,7 +190,10 @@ class Estimate(Printable):
         return float(self.parts.values[0])
 
     def __array__(self, *args: Any, **kwargs: Any) -> np.ndarray:
-        raise TypeError("An Estimate is not an array. Use its .value, delta(function, estimate) or estimate @ weights.")
+        raise TypeError(
+            "An Estimate is not an array. Use its .value, delta(function, estimate), or, for "
+            "labelled weights, estimate @ weights."
+        )
 
     def __getitem__(self, key: Any) -> Self:
         own = self.parts
@@ -255,7 +261,8 @@ class Estimate(Printable):
         a = self.parts
         b = self._operand(other)
         if b.parameters is not a.parameters:
-            raise DataError("Estimates from different fits have no known covariance. Use .value of one as a constant.")
+            fault = "These estimates come from different fits, so their covariance is unknown."
+            raise DataError(f"{fault} Use .value of one to treat it as a known constant.")
         if len(self) != len(b.values) and 1 not in (len(self), len(b.values)):
             raise DataError(f"{len(self)} values cannot be combined with {len(b.values)}.")
         values, by_a, by_b = np.broadcast_arrays(*rule(a.values, b.values))
@@ -285,7 +292,8 @@ class Estimate(Printable):
         if self.parts.scalar or not isinstance(theirs, pd.Index) or theirs.equals(ours):
             return other
         if len(theirs) != len(ours) or not ours.isin(theirs).all():
-            raise DataError(f"The labels differ: {list(ours[:4])} against {list(theirs[:4])}. Use .rename(...) first.")
+            fault = f"The labels differ: {list(ours[:4])} against {list(theirs[:4])}."
+            raise DataError(f"{fault} Use .rename(...) or a plain array to combine by position.")
         return other[ours] if isinstance(other, Estimate) else other.loc[ours]
 
     def _shaped(self, numbers: np.ndarray, name: str) -> Any:

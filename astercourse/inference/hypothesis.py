@@ -191,7 +191,8 @@ def _wald_statistic(estimate: Estimate) -> tuple[float, np.ndarray]:
     se = np.atleast_1d(estimate.se)
     has_se = se > 0
     if not has_se.all():
-        raise DataError(f"There is no standard error for {listing(parts.labels[~has_se])}. Use anova or rao_test.")
+        fault = f"There is no standard error for {listing(parts.labels[~has_se])}, so no Wald test."
+        raise DataError(f"{fault} Use anova or rao_test.")
     # Standardizing first keeps the values' units from deciding the rank.
     z = parts.values / se
     correlation_factor = parts.covariance_factor() / se[:, None]

@@ -53,7 +53,8 @@ def case_deletion(fit: Fit, *, progress: bool = True) -> "CaseDeletion":
     if np.isnan(llf).all():
         raise DataError(f"No case could be deleted. {problems[0]}")
     if problems:
-        warn(f"Deleting cases {listing(cases[list(problems)])} gave a fit with problems. See .problems.", FitWarning)
+        fault = f"Deleting cases {listing(cases[list(problems)])} gave a fit with problems."
+        warn(f"{fault} The result's .problems says what happened to each.", FitWarning)
     return CaseDeletion(
         fit,
         pd.DataFrame(params, cases, names),

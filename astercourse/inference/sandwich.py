@@ -68,7 +68,10 @@ class Sandwich:
         """Each reason to doubt even the robust standard errors."""
         messages = []
         if self._count < FEW_CLUSTERS:
-            messages.append(f"Robust standard errors from only {self._count} independent units are rough.")
+            messages.append(
+                f"Robust standard errors from only {self._count} independent units are rough, "
+                "though intervals and tests allow for that with t and F."
+            )
         lone = listing(self.clusters.names[list(self._lone_directions)])
         if lone:
             messages.append(

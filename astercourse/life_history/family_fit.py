@@ -88,14 +88,20 @@ class FamilyFit(AsterFit):
         poisson = listing(self._labels[self._logs == np.inf])
         least = listing(self._labels[self._logs <= self._search.least])
         if not self.converged:
-            messages.append(f"The search for {listing(self._titles)} did not converge. Give values, or share one.")
+            messages.append(
+                f"The search for the parameters of {listing(self._labels)} did not converge, and "
+                "none of this fit's numbers can be trusted. Give them values, or share one."
+            )
         if poisson:
             messages.append(
                 f"The size of {poisson} runs to infinity, so it is fitted as Poisson: those counts "
                 "vary no more than Poisson counts would. profile_interval gives a lower limit."
             )
         if least:
-            messages.append(f"The size of {least} runs to 0: no negative binomial has so long a tail. Check residuals.")
+            messages.append(
+                f"The size of {least} runs to 0, and is held just above it: those counts have a "
+                "longer tail than any negative binomial. Check the quantile residuals."
+            )
         return tuple(messages)
 
     def predict(self, newdata: Any = None, parameter: str = "mu") -> Estimate:
@@ -129,7 +135,9 @@ class FamilyFit(AsterFit):
         theirs = _sharers(smaller.data.graph)
         for nodes in theirs:
             if set().union(*(own for own in ours if own <= nodes)) != nodes:
-                raise DataError(f"These models are not nested: only the smaller estimates {min(nodes)!r} freely.")
+                raise DataError(
+                    f"These models are not nested: only the smaller estimates {min(nodes)!r} freely. Use AIC."
+                )
 
         # The formulas must be nested once this model is given the smaller one's families.
         families = _families_of(smaller.model.data.graph, ours)
@@ -178,7 +186,8 @@ class FamilyFit(AsterFit):
 
     def _check_profile(self, name: str) -> None:
         if name in self.model.names.difference(self._labels):
-            raise DataError("This fit has profiles only for its family_params. Use conf_int or bootstrap.")
+            fault = f"This fit has profiles only for its family_params, {listing(self._labels)}."
+            raise DataError(f"{fault} For a coefficient, use conf_int or bootstrap.")
         super()._check_profile(name)
 
     def _statistic(self, name: str, log: float) -> float:

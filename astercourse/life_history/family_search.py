@@ -89,7 +89,8 @@ class FamilySearch:
         y = likelihood.y[rows][drawn]
         n = likelihood.sizes[rows][drawn]
         if len(np.unique(y / n)) < 2:
-            raise DataError(f"The responses at {name!r} do not vary. Give its family a number, or a shared name.")
+            fault = f"The responses at {name!r} do not vary, so their spread cannot be estimated."
+            raise DataError(f"{fault} Give its family a number, or a name that other nodes share.")
         mean = y.sum() / n.sum()
         variance = ((y - n * mean) ** 2).sum() / n.sum()
         if self.graph.group_of[rows[0]].family.is_count:

@@ -167,7 +167,8 @@ class AsterFit(Fit):
             undetermined = xi.index[xi.isna() & predictor.reachable[layout.order]]
             if len(undetermined):
                 individual, node = undetermined[0]
-                raise DataError(f"The fit does not determine {node!r} of individual {individual}. Use a smaller model.")
+                fault = f"The fit does not determine node {node!r} of individual {individual}"
+                raise DataError(f"{fault}, so it cannot be simulated. Use a smaller model.")
         check_theta(sweep, layout)
         y = sweep.simulate(predictor.fixed, layout.root, np.random.default_rng(rng))
         return AsterData(layout, y)

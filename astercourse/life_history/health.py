@@ -24,7 +24,8 @@ def problems(model: AsterModel, solution: Solution) -> tuple[str, ...]:
     not_estimable = listing(model.names[~solution.estimable(np.eye(len(model.names)))])
     if not solution.newton.converged:
         messages.append(
-            "The fit did not converge, so trust none of it. Check the families, centre covariates or simplify."
+            "The fit did not converge, and none of its numbers can be trusted. Check the graph's "
+            "families, centre covariates that are far from 0, or try a smaller model."
         )
     if solution.directions:
         messages.append(
@@ -33,7 +34,10 @@ def problems(model: AsterModel, solution: Solution) -> tuple[str, ...]:
             f"{not_estimable}. {_cure(model, solution)}, or report only what is estimable."
         )
     elif not_estimable:
-        messages.append(f"The data say nothing about {not_estimable}: nobody reached those nodes. Drop those terms.")
+        messages.append(
+            f"The data say nothing about {not_estimable}: no individual reached the nodes that "
+            "would tell. Drop those terms, or report only what is estimable."
+        )
     if model.kind == "conditional" and not not_estimable:
         invalid = ~np.isfinite(solution.fitted.sweep(solution.beta).cumulant)
         if invalid.any():

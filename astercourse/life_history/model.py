@@ -35,7 +35,10 @@ class AsterModel:
 
     def __init__(self, formula: str, data: AsterData, kind: str = "unconditional", origin: Origin = None) -> None:
         if not isinstance(data, AsterData):
-            raise DataError(f"Expected AsterData, got {type(data).__name__}. Use AsterData.from_wide or from_long.")
+            raise DataError(
+                f"Expected AsterData, got {type(data).__name__}. Lay the table out on its graph "
+                "first, with AsterData.from_wide(frame, graph) or from_long."
+            )
         check_choice("kind", kind, ("unconditional", "conditional"))
         self.formula = formula
         self.data = data
@@ -163,7 +166,10 @@ class AsterModel:
         elif isinstance(given, Real) and np.isfinite(given):
             origin += float(given)
         else:
-            raise DataError("origin must be None, a number, or one for each node. For individuals, use offset(column).")
+            raise DataError(
+                "origin must be None, a number, or a mapping from each node to a number. For one "
+                "that varies by individual, put offset(column) in the formula."
+            )
         matrix, offset = self.design.build(layout)
         return Predictor(graph, matrix, origin + offset, fixed, layout.root, conditional)
 

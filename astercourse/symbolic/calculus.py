@@ -74,5 +74,6 @@ def _variables(variables: Any, f: sympy.Matrix) -> list[sympy.Symbol]:
         if not isinstance(symbol, sympy.Symbol):
             raise TypeError(f"Expected a SymPy symbol to differentiate by, got {symbol!r}.")
         if any(other != symbol and str(other) == str(symbol) for other in f.free_symbols):
-            raise DataError(f"Two different symbols are named {symbol}. Define it once, with one set of assumptions.")
+            advice = "Define it once, with one set of assumptions such as positive=True."
+            raise DataError(f"Two different symbols are named {symbol}. {advice}")
     return symbols

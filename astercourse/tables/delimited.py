@@ -48,7 +48,8 @@ def _split(text: str, separator: str, notes: list[str]) -> Rows:
         for row in reader:
             broken = [cell for cell in row if "\n" in cell] if reader.line_num > number else []
             if any(cell.count(separator) >= len(row) - 1 > 0 for cell in broken):  # a row's worth
-                notes.append(f"Quotation marks join rows {number} to {reader.line_num}. If that is wrong, remove them.")
+                fault = f"Quotation marks join rows {number} to {reader.line_num} into one."
+                notes.append(f"{fault} If they are separate rows, remove the marks.")
             cells = [clean(cell) for cell in row]
             if any(cells):
                 rows[number] = cells

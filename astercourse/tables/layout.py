@@ -60,7 +60,8 @@ def find_table(grid: Grid, header_row: int | None, skip_rows: set[int], notes: l
     _check_rows(body, notes)
     merged = [cells for cells in grid.merged if body.keys() & map(int, re.findall(r"\d+", cells))]
     if merged:
-        notes.append(f"Cells {listing(merged, 4)} are merged, so only the first has the value. Unmerge and fill them.")
+        fault = f"Cells {listing(merged, 4)} are merged, and only the first of each has a value."
+        notes.append(f"{fault} If the value belongs in all of them, unmerge them and fill it in.")
     if grid.separator:
         names = _align(names, body, grid, notes)
     return _name_columns(names, body, notes)
@@ -180,7 +181,10 @@ def _align(names: list[str], body: Rows, grid: Grid, notes: list[str]) -> list[s
     one_more = len(names) > 1 and all(len(row) == len(names) + 1 for row in rows)
     if one_more and _are_row_names([row[0] for row in rows]) and any(row[-1] for row in rows):
         if not grid.quoted:
-            notes.append("The header is one name short, so column 1 was taken as R's row names. If it is not, name it.")
+            notes.append(
+                "Every row has one field more than the header, so the first was taken as R's row "
+                "names. If it is not, add the missing column name."
+            )
         return ["", *names]
     last_named = max(place for place, name in enumerate(names, start=1) if name)
     usual = max(Counter(map(len, rows)).most_common(1)[0][0], len(names))

@@ -20,7 +20,8 @@ _PACKINGS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ": lzma}
 def check(count: float, what: str) -> None:
     """Refuse a count beyond its limit."""
     if count > MOST[what]:
-        raise DataError(f"It holds more than {MOST[what]:,} {what}, which is the limit. Save just the part you need.")
+        advice = "Save just the rows and columns that you need in a new file."
+        raise DataError(f"It holds more than {MOST[what]:,} {what}, which is the limit. {advice}")
 
 
 def check_table(rows: int, columns: int) -> None:

@@ -109,7 +109,10 @@ def maximum_likelihood(
     if hasattr(result, "rvs"):  # the model is itself the distribution
         joined = replace(joined, distribution=joined.distribution or joined.function)
     elif np.asarray(result).dtype.kind != "f":
-        raise DataError(f"The model returned {type(result).__name__}. Return log likelihoods or a SciPy distribution.")
+        raise DataError(
+            "The model must return an array of log likelihoods or a frozen SciPy distribution such "
+            f"as scipy.stats.norm(mean, sd); it returned {type(result).__name__}."
+        )
     if joined.distribution and response is None:
         raise DataError("Pass response=, the name of the column that the distribution describes.")
     return LikelihoodFit(solve(joined, starts), cov_type=cov_type, cluster=cluster).warn_of_problems()
@@ -164,7 +167,8 @@ class LikelihoodFit(Fit):
         limits = self.solution.limits
         if self.mle_exists:
             for name, end in limits.items():
-                problems.append(f"{name!r} sits on its bound, {end:g}, with no se. Use profile_interval or fixed=.")
+                advice = "Use profile_interval, or hold it there with fixed=."
+                problems.append(f"{name!r} sits on its bound, {end:g}, so it has no standard error. {advice}")
         else:
             ends = {name: "+inf" if end == np.inf else f"{end:g}" for name, end in limits.items()}
             ways = " and ".join(f"{name!r} goes to {end}" for name, end in ends.items())
@@ -205,7 +209,8 @@ class LikelihoodFit(Fit):
         peaks = [profile.natural(minimum.point[profile.k]) for minimum in allowed]
         outside = sorted({f"{peak:.3g}" for peak in peaks if not lower <= peak <= upper})
         if outside:
-            warn(f"The data also allow {name} near {listing(outside)}, outside this interval. See .optima.", FitWarning)
+            fact = f"The data also allow {name} near {listing(outside)}, outside this interval"
+            warn(f"{fact}, where the likelihood has another peak. See .optima.", FitWarning)
         return lower, upper
 
     @property
@@ -230,7 +235,10 @@ class LikelihoodFit(Fit):
     def simulate(self, *, rng: Seed = None, newdata: None = None) -> pd.Series:
         """A new value of the response for each case, with the other columns held as they are."""
         if newdata is not None:
-            raise DataError("Only aster fits simulate newdata. Draw responses with fit.params, and use fit.refit.")
+            raise DataError(
+                "Only aster fits simulate newdata. To try another design, draw its responses from "
+                "your model with fit.params, and pass each such table to fit.refit."
+            )
         draws = self._law("rvs").rvs(size=len(self.cases), random_state=np.random.default_rng(rng))
         return pd.Series(draws, self.cases, name=self._model.response)
 

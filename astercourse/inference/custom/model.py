@@ -46,7 +46,8 @@ class Call:
             has_default = argument.default is not argument.empty
             if name in columns and has_default:
                 raise DataError(
-                    f"{name!r} has a value of its own and is also a column. Use fixed=, or remove the value."
+                    f"The function's argument {name!r} has a value of its own and is also a column."
+                    f" Pass fixed={{{name!r}: ...}} to use a value, or remove it to use the column."
                 )
             if not (name in names or name in columns or has_default):
                 hint = suggest(name, [*data, *names])
@@ -154,7 +155,10 @@ class Model:
         new, cases = read_columns({self.response: data}, [self.response])
         same_cases = cases.equals(self.cases) or not isinstance(data, pd.Series)
         if np.shape(data) != self.y.shape or not same_cases:
-            raise DataError(f"Expected {self.response!r} for the fit's {len(self.y)} cases in order, or a whole table.")
+            raise DataError(
+                f"Expected a value of {self.response!r} for each of the fit's {len(self.cases)} "
+                "cases, in their order. For other cases pass the whole table."
+            )
         return replace(self, columns=self.columns | _as_floats(new, self.indices))
 
     def take(self, rows: np.ndarray) -> Self:
@@ -246,7 +250,10 @@ class Model:
         for move in np.vstack([length * axes for length in FAR]):
             if np.isfinite(self.cost(u + move)) and (self.terms(u + move) < 0).any():
                 return None
-        return "The function is never negative. Is it a density, or minus the log likelihood? Return, say, logpmf."
+        return (
+            "The function is never negative, however poor the parameters. Is it a probability or "
+            "a density, or minus the log likelihood? Return the log likelihood, such as logpmf."
+        )
 
     @np.errstate(all="ignore")
     def check(self, u: np.ndarray, derivative: bool = True) -> None:
@@ -256,7 +263,8 @@ class Model:
         terms = self.terms(u)
         if terms.shape != self.weights.shape:
             raise DataError(
-                f"The function must return one value for each case, not their sum; got shape {terms.shape}."
+                f"The function must return one value for each of the {len(self.cases)} cases, not "
+                f"their sum or a table; it returned shape {terms.shape}."
             )
         at = listing(f"{name}={value:.4g}" for name, value in self.parameters.named(u).items())
         require(np.isfinite(terms), self.cases, f"The function is not finite at {at}: a poor start, or wrong data.")

@@ -112,7 +112,8 @@ class _Squares(Model):
     def objective(self) -> Objective:
         count = len(self.parameters.names)
         if len(self.cases) <= count:
-            raise DataError(f"{len(self.cases)} cases cannot determine {count} parameters and a variance. Use fewer.")
+            advice = "Use more data or a simpler model."
+            raise DataError(f"{len(self.cases)} cases cannot determine {count} parameters and a variance. {advice}")
         roots = np.sqrt(self.weights)[:, None]
         jacobian = (lambda u: roots * self.jacobian(u)) if self.derivative else None
         return Objective(self.cost, self.parameters.bounded, jacobian, self.residuals, self.variance)
@@ -180,13 +181,19 @@ class LeastSquaresFit(LikelihoodFit):
     @property
     def problems(self) -> tuple[str, ...]:
         if self._variance < EXACT_FIT * self._squares.rounding:
-            return ("The model fits the data exactly, so the standard errors and the log likelihood mean nothing.",)
+            return (
+                "The model fits the data exactly, so there is no noise to estimate: the standard "
+                "errors and the log likelihood mean nothing.",
+            )
         return super().problems
 
     def cautions(self) -> list[str]:
         if self._use_t or self._df >= FEW_DF or self.cov_type == "robust":
             return super().cautions()
-        return [f"With only {self._df} residual degrees of freedom, intervals are too short. Pass use_t=True."]
+        return [
+            f"With only {self._df} residual degrees of freedom, intervals are too short and p-values too small. "
+            "Pass use_t=True, for t and F as in R's nls."
+        ]
 
     def profile_cutoff(self, alpha: float) -> float:
         if not self._use_t:

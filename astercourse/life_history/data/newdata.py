@@ -69,7 +69,8 @@ def _read(fitted: Layout, frame: pd.DataFrame) -> Layout:
 
     facts = [name for name, column in fitted.columns.items() if column.of_nodes and name in frame]
     if facts:
-        raise DataError(f"{listing(facts)} describes nodes, not individuals, and is known. Drop it from newdata.")
+        fault = f"{listing(facts)} describes nodes, not individuals, and is already known."
+        raise DataError(f"{fault} Drop it from newdata, which has one row for each individual.")
     if id is not None and frame[id].duplicated().any():  # the same individuals under other terms
         frame = frame.drop(columns=[id]).reset_index(drop=True)
         id = None

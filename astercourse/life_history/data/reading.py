@@ -116,7 +116,7 @@ def _check_rows(graph: Graph, ids: pd.Index, order: Any, present: np.ndarray, co
 def _checked_shape(graph: Graph, individuals: int) -> tuple[int, int]:
     if len(graph.names) * individuals > MOST_CELLS:
         size = f"{individuals:,} individuals on {len(graph.names):,} nodes"
-        raise DataError(f"{size} exceed the limit of {MOST_CELLS:,} values. Does id label rows, not individuals?")
+        raise DataError(f"{size} exceed the limit of {MOST_CELLS:,} values. Check that id labels individuals.")
     return len(graph.names), individuals
 
 
@@ -164,7 +164,8 @@ def _with_facts(columns: dict[str, Column], graph: Graph) -> dict[str, Column]:
         in_graph = pd.Series(facts[name].at(rows, 0)).astype(object)
         in_table = pd.Series(columns[name].at(rows, 0)).astype(object)
         if columns[name].varies_by_individual or not in_graph.equals(in_table):
-            raise DataError(f"{name!r} is both a fact of the graph and a column, with other values. Rename one.")
+            fault = f"{name!r} is both a fact of the graph and a column of the table"
+            raise DataError(f"{fault}, with different values. Rename or drop one of them.")
     return columns | facts
 
 

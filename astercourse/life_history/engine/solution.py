@@ -66,8 +66,9 @@ def _check_variances(likelihood: Likelihood, sweep: Sweep) -> None:
         observed = likelihood.predictor.free[rows.start] & (likelihood.sizes[rows.start] > 0)
         if family.variance_collapses(sweep.theta[rows][:, observed]):
             raise DataError(
-                f"The fitted variance of {sweep.graph.names[rows.start]!r} collapses to 0, so there is no maximum. "
-                "Use fewer parameters, so that none of it is fitted exactly, or centre large and nearly equal values."
+                f"The fitted variance of {sweep.graph.names[rows.start]!r} collapses to 0, so the "
+                "likelihood has no maximum. Give it fewer parameters, so that no measurement "
+                "is fitted exactly; if the values are large and nearly equal, centre them."
             )
 
 
@@ -181,5 +182,6 @@ def match_statistic(likelihood: Likelihood, tau: np.ndarray) -> tuple[np.ndarray
     if not result.converged or recession.candidate_directions(matched, result).size:
         at_bound = predictor.free & ~recession.fixed_near_bounds(matched, result.point).free
         nodes = listing(predictor.graph.names_at(at_bound.any(axis=1))) or "some node"
-        raise DataError(f"No beta gives this tau: it asks for a mean at or beyond the bounds of {nodes}.")
+        fault = f"it asks for a mean at or beyond the bounds of {nodes}"
+        raise DataError(f"No beta gives this tau: {fault}. tau must be M' mu for a possible mu.")
     return result.point.beta, matched.information_factor(result.point)

@@ -26,14 +26,16 @@ def checked_levels(variable: Variable, column: Column, layout: Layout) -> list[A
     if not column.declared and column is not layout.columns["varb"]:
         _check_text(variable.text, levels)
     if column.of_individuals and len(levels) == len(layout) > MOST_SINGLETON_LEVELS:
-        raise DataError(f"{variable.text} has a different level for each of {len(layout):,} individuals. Leave it out.")
+        fault = f"{variable.text} has a different level for each of the {len(layout):,} individuals"
+        raise DataError(f"{fault}, so it only labels them. Leave it out of the formula.")
     return levels
 
 
 def _check_text(name: str, levels: list[str]) -> None:
     """Refuse dates and numbers stored as text, and warn of levels that look like slips."""
     if any(re.match(DATE, level) for level in levels):
-        raise DataError(f"{name} holds dates or times. Use numbers, such as days since the start, or factor({name}).")
+        advice = f"Convert them to numbers, such as days since the start, or write factor({name})."
+        raise DataError(f"{name} holds dates or times. {advice}")
     folded = pd.Index(map(fold, levels))
     numbers = [level for level in levels if re.fullmatch(NUMBER, level)]
     # A mark for a missing value explains why numbers were read as text, so then two will do.
@@ -72,4 +74,5 @@ def check_known(term: Term, values: Values, factors: Container[Variable], layout
                 where = f"individual(s) {listing(layout.ids[missing.any(axis=0)])}"
                 if column.of_nodes:
                     where = f"node(s) {listing(layout.graph.names_at(missing.any(axis=1)))}"
-                raise DataError(f"{variable.text} is missing or not finite for {where}. Supply it, or leave them out.")
+                advice = "Supply the values, or leave out those individuals or that term yourself."
+                raise DataError(f"{variable.text} is missing or not finite for {where}. {advice}")

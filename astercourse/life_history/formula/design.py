@@ -120,8 +120,9 @@ class Design:
         if count > MOST_COLUMNS or count * layout.present.size > MOST_ENTRIES:
             sizes = listing(f"{v.text} has {len(k):,} levels" for v, k in self._levels.items())
             raise DataError(
-                f"The model matrix would have {count:,} columns and {layout.present.size:,} rows; the limits are "
-                f"{MOST_COLUMNS:,} columns and {MOST_ENTRIES:,} entries. Check the factors: {sizes or 'none'}."
+                f"The model matrix would have {count:,} columns and {layout.present.size:,} rows; "
+                f"the limits are {MOST_COLUMNS:,} columns and {MOST_ENTRIES:,} entries. Check "
+                f"that no label or number is being used as a factor: {sizes or 'none is'}."
             )
 
 

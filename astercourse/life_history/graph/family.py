@@ -112,7 +112,10 @@ class Family(ABC):
     def known(self) -> float:
         """(Internal) Its parameter, for a purpose that needs a number."""
         if self.is_unset:
-            raise DataError(f"{self} needs a number for its {self.param_name} here: only aster() can estimate it.")
+            raise DataError(
+                f"{self} leaves its {self.param_name} to be estimated, which only aster() can do. "
+                "Here, give it a number, such as the one in fit.family_params."
+            )
         return self.param
 
     def with_param(self, value: float) -> "Family":

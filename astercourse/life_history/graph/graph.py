@@ -96,7 +96,10 @@ class Graph:
             rows = slice(len(self.group_of), len(self.group_of) + len(node.names))
             pred = ROOT if node.after is None else self.row_of(node.after)
             if pred != ROOT and not self.group_of[pred].family.is_count:
-                raise DataError(f"{node.after!r} is a measurement, but what {node.names[0]!r} follows must be a count.")
+                raise DataError(
+                    f"{node.names[0]!r} comes after {node.after!r}, a measurement. A predecessor "
+                    "is a sample size, so it must be a count: attach it to an earlier node."
+                )
             self.groups.append(Group(rows, pred, node.family))
             self.group_of += [self.groups[-1]] * len(node.names)
         self.pred = np.array([group.pred for group in self.group_of])
@@ -238,7 +241,10 @@ def _check_names(nodes: list[Node]) -> None:
     known: set[str] = set()
     for name in names:
         if fold(name) in known or fold(name) in RESERVED or not fold(name):
-            raise DataError(f"The node name {name!r} is taken (in any case), blank, or one of {listing(RESERVED)}.")
+            raise DataError(
+                f"The node name {name!r} is taken. Names must differ by more than case and "
+                f"surrounding space, and cannot be blank or one of {listing(RESERVED)}."
+            )
         known.add(fold(name))
     for node in nodes:  # a misspelt after= would otherwise hang the node from the root
         for fact, values in node.facts.items():

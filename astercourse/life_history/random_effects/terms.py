@@ -195,8 +195,9 @@ def _check_families(matrix: EffectMatrix, layout: Layout) -> None:
         bounded = reached[rows] & (np.ravel(family.default_theta) < 0)
         if bounded.any():
             raise DataError(
-                f"The random effects reach {listing(np.array(graph.names[rows])[bounded])}, from there or a later "
-                f"node, but for {family} theta must {family.theta_rule}. Use another family there, such as a Poisson."
+                f"The random effects reach {listing(np.array(graph.names[rows])[bounded])}, from "
+                f"that node or a later one. For {family} theta must {family.theta_rule}, which a "
+                "normal effect cannot promise. Use another family there, such as a Poisson."
             )
         if pred != ROOT:
             reached[pred] |= reached[rows].any()
