@@ -92,7 +92,10 @@ def read_matrix(values: Any, rows: pd.Index, columns: pd.Index, what: str, *, om
     wrong = np.isinf(matrix) | (matrix < 0)
     if wrong.any():
         entry = first_entry(wrong, rows, columns)
-        raise DataError(f"In {what}, the entry from {entry} is {matrix[wrong][0]}; it must be finite and not negative.")
+        raise DataError(
+            f"In {what}, the entry from {entry} is {matrix[wrong][0]}; it must be finite and not negative. "
+            "Write 0 for what cannot happen."
+        )
     return matrix
 
 

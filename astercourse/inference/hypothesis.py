@@ -153,6 +153,7 @@ def wald_test(subject: Fit | Estimate, null: str | Sequence[str] | None = None) 
 
     ``wald_test(estimate)`` tests all its values, ``wald_test(fit, names)`` the parameters named, and
     ``wald_test(fit, "resp ~ ...")`` a smaller aster model, unfitted. The degrees of freedom are the rank of :math:`V`.
+    With large counts, a test of aster coefficients can miss a real effect: prefer ``rao_test``, or test totals.
 
     >>> wald_test(Estimate({"a": 0.5, "b": 1.4}, np.diag([0.04, 0.25])) - [0, 1])
                statistic df   pvalue

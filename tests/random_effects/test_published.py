@@ -1,5 +1,6 @@
 """R's reaster, and the partridge pea's published table."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -89,6 +90,15 @@ def test_a_tiny_coverage_run_has_the_form_of_the_recorded_one(capsys):
     recorded = Path(radish_coverage.__file__).with_suffix(".txt").read_text(encoding="utf-8")
     tiny, long = (text.splitlines()[1:] for text in (capsys.readouterr().out, recorded))
     assert [line[:34] for line in tiny] == [line[:34] for line in long]  # the names and the truth
+
+
+def test_the_chapter_has_the_long_runs_coverages():
+    recorded = Path(radish_coverage.__file__).with_suffix(".txt").read_text(encoding="utf-8")
+    chapter = (ROOT / "lessons" / "19-random-effects.md").read_text(encoding="utf-8")
+    covers = [line.split()[-6] for line in recorded.splitlines() if "±" in line]
+    rows = re.findall(r"(?m)^\|.*\| ([\d.]+)% \| ?(?:([\d.]+)% )?\|$", chapter)
+    with_effects, without = zip(*rows, strict=True)
+    assert sorted([*with_effects, *filter(None, without)]) == sorted(covers)
 
 
 def test_the_pea_chapter_quotes_a_long_run_of_its_own_bootstrap(capsys):
