@@ -15,6 +15,6 @@ default size is kept beside it as ``NAME.txt``, which the book quotes.
 ``pea_bootstrap``    the bootstrap of the partridge peas' additive variance
 ===================  ================================================================
 
-They share ``models`` (the bootstrap chapter's fits), ``report`` (arguments and printing) and ``batch``
-(a fitter for the aphid model alone, which is fast enough for millions of refits).
+They share ``report`` (arguments and printing). The bootstrap chapter's also share ``models``
+(its fits) and ``batch`` (a fitter for the aphid model alone, fast enough for millions of refits).
 """
