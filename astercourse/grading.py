@@ -48,6 +48,8 @@ def grade(handed_out: Path, submitted: Path, marked: Path, timeout: int) -> Iter
         submitted / f"{label.parent.name}.ipynb": (label.read_text("utf-8"), label.parent)
         for label in sorted(handed_out.glob("*/student.txt"))
     } or {path: (path.stem, handed_out) for path in files}
+    # nbgrader runs the program alembic, which is not on the path of an inactive environment.
+    os.environ["PATH"] += os.pathsep + sysconfig.get_path("scripts")
     marked.mkdir(parents=True)
     written = WRITTEN.findall(source)
     rubric = [f"## {number}. {title}\n{text}" for number, title, text in written]
@@ -58,12 +60,16 @@ def grade(handed_out: Path, submitted: Path, marked: Path, timeout: int) -> Iter
         table = csv.DictWriter(sheet, columns, quoting=csv.QUOTE_NONNUMERIC)
         table.writeheader()
         for path, (name, data) in students.items():
-            with warnings.catch_warnings(action="ignore"):  # of nbgrader and the model solution
-                marks, note = _mark(path, source, data, marked, timeout)
+            try:
+                with warnings.catch_warnings(action="ignore"):  # nbgrader's and the model's
+                    marks, note = _mark(path, source, data, marked, timeout)
+            except Exception as error:  # whatever one notebook does, the rest must be marked
+                marks = {}
+                note = f"could not be run to the end ({type(error).__name__})"
             text = f"'{name}" if NOT_TEXT.match(name) else name
             table.writerow({"student": text, "note": note, "numbers": sum(marks.values())} | marks)
             yield f"{sum(marks.values()):3g}  {name}  {note}"
-    yield from (f"NOT MARKED: {path} is no student's." for path in files if path not in students)
+    yield from (f"NOT MARKED: no student has {path.name}" for path in files if path not in students)
 
 
 def model_answers(source: str, data: Path) -> dict[str, float]:
@@ -104,14 +110,9 @@ def _mark(
         for place, content in (("source", checks), ("submitted/student", work + checks)):
             notebook = nbformat.v4.new_notebook(cells=content, metadata=KERNEL)
             nbformat.write(notebook, f"{root}/{place}/work/work.ipynb")
-        # nbgrader runs the program alembic, which is not on the path of an inactive environment.
-        os.environ["PATH"] += os.pathsep + sysconfig.get_path("scripts")
         config = Config(Execute={"timeout": timeout, "extra_arguments": [SHORT_ERRORS]})
         converters.GenerateAssignment(coursedir=course).start()
-        try:
-            converters.Autograde(coursedir=course, config=config).start()
-        except converters.NbGraderException:
-            return {}, "Python stopped before the end"
+        converters.Autograde(coursedir=course, config=config).start()
         result = shutil.copyfile(f"{root}/autograded/student/work/work.ipynb", marked / path.name)
         with api.Gradebook(course.db_url, "course") as book:
             grades = book.find_submission_notebook("work", "work", "student").grades

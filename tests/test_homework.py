@@ -188,7 +188,7 @@ def typed_in(answers, *more):
 def course(tmp_path_factory):
     """A class whose submissions go right and wrong in many ways, marked by one command."""
     top = tmp_path_factory.mktemp("course")
-    hand_out(top / "out", ["absent", "blank", "copy", "crash", "junk", "model", "wrong"])
+    hand_out(top / "out", ["absent", "blank", "copy", "crash", "garbled", "junk", "model", "wrong"])
     own = top / "out" / FIRST
     right = grading.model_answers(SOURCES[FIRST], own / f"{FIRST}-model")
     model = homework.notebook(SOURCES[FIRST], solutions=True).decode()
@@ -203,6 +203,7 @@ def course(tmp_path_factory):
         "blank": homework.notebook(SOURCES[FIRST]).decode(),
         "copy": nbformat.writes(copy),
         "crash": nbformat.writes(typed_in({}, "import os; os._exit(1)")),
+        "garbled": json.dumps(typed_in({}, "# \ud800")),
         "junk": "%PDF-1.4",
         "model": model,
         "wrong": wrong,
@@ -225,7 +226,8 @@ def course(tmp_path_factory):
         ("blank", 0, ""),
         ("wrong", 35 - 3 - 5, "raised AttributeError, NameError"),
         ("copy", 0, ""),
-        ("crash", 0, "Python stopped before the end"),
+        ("crash", 0, "could not be run to the end (NbGraderException)"),
+        ("garbled", 0, "could not be run to the end (UnicodeEncodeError)"),
         ("junk", 0, "not a notebook"),
         ("absent", 0, "not submitted"),
     ],
@@ -237,8 +239,8 @@ def test_each_submission_gets_its_own_marks(course, name, numbers, note):
 
 
 def test_a_strangers_file_is_reported_and_not_marked(course):
-    assert f"{FIRST}-stranger.ipynb is no student's" in (course / "report.txt").read_text("utf-8")
-    assert len(rows(course / "marked")) == 7
+    assert f"no student has {FIRST}-stranger.ipynb" in (course / "report.txt").read_text("utf-8")
+    assert len(rows(course / "marked")) == 8
 
 
 def test_the_written_answers_have_columns_and_a_rubric(course):
