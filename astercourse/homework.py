@@ -14,6 +14,7 @@ from astercourse.copies import find_course, write_new
 
 SHORTEST_SEED = 12  # characters; a student could find a short seed by trying them all
 LONGEST_NAME = 40  # characters of a name that go into a file's name, to keep paths short
+PLACE_FOR_WORDS = "*Double-click here to write your answer.*"
 KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 
 
@@ -61,7 +62,7 @@ def notebook(source: str, *, solutions: bool = False) -> bytes:
         elif kind == "prose" or (kind == "rubric" and solutions):
             cells.append(cell | {"cell_type": "markdown"})
         elif kind == "rubric":
-            cells.append(cell | {"cell_type": "markdown", "source": "*Write your answer here.*"})
+            cells.append(cell | {"cell_type": "markdown", "source": PLACE_FOR_WORDS})
     content = {"cells": cells, "metadata": KERNEL, "nbformat": 4, "nbformat_minor": 5}
     return json.dumps(content, indent=1).encode()
 
