@@ -19,10 +19,9 @@ NO_GROWTH = 1e-7  # with R0 this near 1, log R0 / log λ has lost half its digit
 class MatrixModel(Printable):
     r"""A population in stages that changes as :math:`n_{t+1} = A n_t`, with :math:`A = T + F`.
 
-    Columns are "from" and rows are "to". Each matrix may be an array, a DataFrame, or
-    ``{from: {to: value}}`` with the zeros left out. Labels are matched in any order, whatever
-    their case. NaN marks an unknown rate. A quantity that needs one, or is undefined for the
-    matrix, raises ``DataError`` with the reason.
+    Columns are "from" and rows are "to". Each matrix may be an array, a DataFrame, or ``{from: {to: value}}`` with the
+    zeros left out. Labels are matched in any order, whatever their case. NaN marks an unknown rate. A quantity that
+    needs one, or is undefined for the matrix, raises ``DataError`` with the reason.
 
     Args:
         T: The chance of surviving one time step and being in each stage. A column may sum to as
@@ -38,9 +37,7 @@ class MatrixModel(Printable):
     {'young': 1.0, 'adult': 2.4}
     """
 
-    def __init__(
-        self, T: Any, F: Any = None, *, C: Any = None, stages: Iterable[Hashable] | None = None
-    ) -> None:
+    def __init__(self, T: Any, F: Any = None, *, C: Any = None, stages: Iterable[Hashable] | None = None) -> None:
         if F is None:
             raise TypeError("Give both T and F. For their sum, use MatrixModel.from_matrix(A).")
         names = labels.find_stages(stages, T, F)
@@ -102,7 +99,7 @@ class MatrixModel(Printable):
 
     @property
     def stable_stage(self) -> pd.Series:
-        r"""The proportions :math:`w` that a time step leaves unchanged: :math:`A w = \lambda w`.
+        r"""The proportions :math:`w` that a time step leaves unchanged, :math:`A w = \lambda w`.
 
         If the life cycle is periodic, a population circles them and does not settle.
         """
@@ -127,7 +124,7 @@ class MatrixModel(Printable):
 
     @property
     def damping_ratio(self) -> float:
-        r""":math:`\lambda / |\lambda_2|`: how fast the stages settle; 1 if they cycle for ever."""
+        r""":math:`\lambda / |\lambda_2|`, how fast the stages settle; 1 if they cycle for ever."""
         self._check_growth("damping ratio")
         blocks = (self._A[np.ix_(loop, loop)] for loop in life_cycle.loops(self._reach))
         # The added 0 stands for a second eigenvalue when there is only one stage.
@@ -150,7 +147,7 @@ class MatrixModel(Printable):
 
     @property
     def net_reproductive_rate(self) -> float:
-        """:math:`R_0`, growth per generation: the largest eigenvalue of :math:`F (I - T)^{-1}`."""
+        """Growth per generation :math:`R_0`, the largest eigenvalue of :math:`F (I - T)^{-1}`."""
         births = self._known("F") + self._known("C")
         fertile = births.any(axis=0)
         times = self.time_in_stage.to_numpy()[fertile]
@@ -165,7 +162,7 @@ class MatrixModel(Printable):
 
     @property
     def generation_time(self) -> float:
-        r"""The time to grow by :math:`R_0`: :math:`\log R_0 / \log\lambda`, or its limit at 1."""
+        r"""The time to grow by :math:`R_0`, :math:`\log R_0 / \log\lambda`, or its limit at 1."""
         R0 = self.net_reproductive_rate
         growth = self.growth_rate
         offspring = self._known("F") + self._known("C")
@@ -187,7 +184,7 @@ class MatrixModel(Printable):
 
     @property
     def is_primitive(self) -> bool:
-        """Whether some power of :math:`A` has no zeros: it is irreducible, and does not cycle."""
+        """Whether some power of :math:`A` has no zeros, so it is irreducible and does not cycle."""
         paths = self._A > 0
         for _ in range(2 * len(paths).bit_length()):  # by Wielandt's bound, a power of k² will do
             paths = paths @ paths
@@ -286,8 +283,7 @@ class MatrixModel(Printable):
 
     def _check_growth(self, what: str) -> None:
         if self.growth_rate == 0:
-            reason = "no stage leads back to itself, so the growth rate is 0."
-            raise DataError(f"The {what} is undefined: {reason}")
+            raise DataError(f"The {what} is undefined: no stage leads back to itself, so the growth rate is 0.")
 
     def _check_one_loop(self, stages: np.ndarray, what: str) -> None:
         self._check_growth(what)

@@ -49,9 +49,8 @@ def bootstrap(
 
     Args:
         fit: An aster, maximum likelihood or least-squares fit, or ``StageCounts``.
-        statistic: A function of a fit that returns numbers, or an ``Estimate``, whose standard
-            errors allow bootstrap-t intervals. By default, the fit's own ``estimate``, or the
-            growth rate of ``StageCounts``.
+        statistic: A function of a fit that returns numbers or, for bootstrap-t intervals, an
+            ``Estimate``. By default, the fit's ``estimate`` or the growth rate of ``StageCounts``.
         against: A bigger fit. The statistic is then the likelihood ratio statistic, and the
             result's ``pvalue`` tests ``fit`` against it.
         resample: Draw the individuals or cases with replacement, which does not trust the model's
@@ -163,9 +162,7 @@ def _replicate(draw: Any, statistic: Any, labels: pd.Index, seed: list, number: 
     return _Replicate(np.append(values, np.nan)[order], np.append(se, np.nan)[order], status)
 
 
-def _run(
-    replicate: Callable[[int], _Replicate], count: int, n_jobs: int | None, progress: bool
-) -> list[_Replicate]:
+def _run(replicate: Callable[[int], _Replicate], count: int, n_jobs: int | None, progress: bool) -> list[_Replicate]:
     """Every replicate in order, computed in batches by the workers."""
     from joblib import Parallel, delayed
     from tqdm import tqdm
@@ -247,18 +244,16 @@ class Bootstrap(Printable):
         lost = missing.any(axis=1).sum()
         if lost:
             problems.append(
-                f"{lost:,} of {total:,} replicates have no value for "
-                f"{listing(missing.columns[missing.any()])}. The summaries use the others, which "
-                "may bias them; see .status and .replicates."
+                f"{lost:,} of {total:,} replicates have no value for {listing(missing.columns[missing.any()])}. The "
+                "summaries use the others, which may bias them; see .status and .replicates."
             )
         return tuple(problems)
 
     def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> Any:
         r"""Intervals with coverage ``1 - alpha``, by ``method="percentile"`` or ``"t"``.
 
-        The first takes quantiles of the replicates :math:`\psi^*`. The second takes quantiles
-        :math:`t` of :math:`(\psi^* - \hat\psi)/\mathrm{se}^*`, and gives
-        :math:`\hat\psi - t\,\mathrm{se}`.
+        The first takes quantiles of the replicates :math:`\psi^*`. The second takes quantiles :math:`t` of
+        :math:`(\psi^* - \hat\psi)/\mathrm{se}^*`, and gives :math:`\hat\psi - t\,\mathrm{se}`.
         """
         check_alpha(alpha)
         check_choice("method", method, ("percentile", "t"))
