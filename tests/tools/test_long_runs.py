@@ -28,7 +28,7 @@ def fit():
     return ac.aster(models.QUADRATIC, models.aphids())
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", [*RUNS, "robust_coverage"])
 def test_a_tiny_run_repeats_itself_and_has_the_form_of_the_long_one(name, capsys):
     run = importlib.import_module(f"tools.long_runs.{name}")
     run.main(["3"])
@@ -43,6 +43,14 @@ def test_a_tiny_run_repeats_itself_and_has_the_form_of_the_long_one(name, capsys
 def test_the_chapter_quotes_the_output_and_the_command(name):
     chapter = (ROOT / "lessons" / "15-bootstrap.md").read_text(encoding="utf-8")
     assert f"$ python -m tools.long_runs.{name}\n{recorded(name)}```" in chapter
+
+
+def test_the_table_of_robust_coverage_is_from_the_long_run():
+    chapter = (ROOT / "lessons" / "18-overdispersion.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| \d.*", chapter.replace("none", "-"), re.MULTILINE)
+    measured = [line.split()[:7] for line in recorded("robust_coverage").splitlines()]
+    assert len(rows) == 8
+    assert all(row.replace("|", " ").split() in measured for row in rows)
 
 
 @pytest.mark.parametrize("size", ["1", "-5", "many"])
