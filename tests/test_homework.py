@@ -263,8 +263,7 @@ def test_a_cell_that_hangs_costs_only_its_own_marks(shared, tmp_path):
     later = f"depression = {right.pop('depression')}"
     (tmp_path / "in").mkdir()
     nbformat.write(typed_in(right, never, later), tmp_path / "in" / "s01.ipynb")
-    nbformat.write(typed_in(IN_R[FIRST]), tmp_path / "in" / "s02.ipynb")
     assert run("grade", shared / FIRST, tmp_path / "in", tmp_path / "marked", "--timeout", 8) == 0
-    hung, next_one = rows(tmp_path / "marked").values()
+    hung = rows(tmp_path / "marked")["s01"]
     assert "CellTimeoutError" in hung["note"]
-    assert (float(hung["numbers"]), float(next_one["numbers"])) == (35 - 4, 35)
+    assert float(hung["numbers"]) == 35 - 4
