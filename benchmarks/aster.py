@@ -32,9 +32,7 @@ def report(title: str, ours: tuple[float, float], *task: object, rtol: float = 1
     """Print our time beside R's, after checking that both found the same thing."""
     line = f"{title}: {ours[0]:.4g} s"
     command = ["Rscript", str(Path(__file__).with_name("peer.R")), *map(str, task)]
-    done = (
-        subprocess.run(command, capture_output=True, text=True) if shutil.which("Rscript") else None
-    )
+    done = subprocess.run(command, capture_output=True, text=True) if shutil.which("Rscript") else None
     if done is None or done.returncode == 3:
         print(f"{line}; R or its package is not installed")
         return
@@ -74,8 +72,7 @@ def hornworm() -> None:
     """The report's four Rao tests, with their fits, and its four landscapes."""
     data, answers = examples.hornworms(), examples.reference("hornworm")
     pairs = [
-        (" + ".join(test["null_terms"]), " + ".join(test["added_terms"]))
-        for test in answers["rao_tests"].values()
+        (" + ".join(test["null_terms"]), " + ".join(test["added_terms"])) for test in answers["rao_tests"].values()
     ]
 
     def tests() -> float:

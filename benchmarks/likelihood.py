@@ -35,9 +35,7 @@ def run() -> float:
 
     @np.errstate(all="ignore")
     def peer():
-        fit = Minuit(
-            lambda R, alpha, dp: -log_likelihood(before, after, R, alpha, dp).sum(), **START
-        )
+        fit = Minuit(lambda R, alpha, dp: -log_likelihood(before, after, R, alpha, dp).sum(), **START)
         fit.errordef = Minuit.LIKELIHOOD
         fit.limits = (0, None)
         fit.migrad().hesse().minos(*PROFILED, cl=0.95)

@@ -52,9 +52,7 @@ def run() -> None:
                 title = f"Echinacea, {len(frame):,} plants, {kind}"
                 _compare(title, partial(ac.aster, CHOSEN, data, kind), "ewloc", runs)
         radishes = ac.datasets.load_radish()
-        graph = ac.Graph.from_r(
-            ["Flowering", "Flowers", "Fruits"], [0, 1, 2], [examples.B, examples.ZTP, examples.P]
-        )
+        graph = ac.Graph.from_r(["Flowering", "Flowers", "Fruits"], [0, 1, 2], [examples.B, examples.ZTP, examples.P])
         data = ac.AsterData.from_long(radishes, graph)
         formula = "resp ~ varb + fit:(Site * Region)"
         _compare("Radishes", partial(ac.aster, formula, data), "Block", 41)

@@ -113,9 +113,7 @@ def test_a_failed_download_leaves_nothing(server, monkeypatch, fault, message):
     assert not list(server.cache.glob("*"))
 
 
-@pytest.mark.parametrize(
-    "step", ["astercourse.downloads._BoundedBuffer.write", "pathlib.Path.replace"]
-)
+@pytest.mark.parametrize("step", ["astercourse.downloads._BoundedBuffer.write", "pathlib.Path.replace"])
 def test_an_interrupted_download_leaves_nothing(server, monkeypatch, step):
     def interrupt(*arguments):
         raise KeyboardInterrupt

@@ -56,9 +56,7 @@ class Library:
 
     def __init__(self, planted=None):
         top = ROOT / "astercourse"
-        files = {
-            path.relative_to(top).as_posix(): path.read_text("utf-8") for path in top.rglob("*.py")
-        }
+        files = {path.relative_to(top).as_posix(): path.read_text("utf-8") for path in top.rglob("*.py")}
         for file, code in (planted or {}).items():
             files[file] = f"{files.get(file, '')}\n{code}"
         self.trees = {}

@@ -67,8 +67,7 @@ def test_an_environment_out_of_step_is_found():
 def test_make_says_at_once_if_the_pins_do_not_suit_this_python(tmp_path, minor, refused):
     pretender = tmp_path / "pretender.py"
     pretender.write_text(
-        f"import sys\nsys.version_info = (3, {minor}, 0)\n"
-        "if sys.argv[1] == '-c':\n    exec(sys.argv[2])\n"
+        f"import sys\nsys.version_info = (3, {minor}, 0)\nif sys.argv[1] == '-c':\n    exec(sys.argv[2])\n"
     )
     settings = [f"VENV={tmp_path}", f"PYTHON={sys.executable} {pretender}"]
     command = ["make", f"{tmp_path}/bin/python", *settings]
@@ -125,9 +124,7 @@ def test_the_library_grows_no_further():
 def heavy_modules(folder):
     code = "import astercourse, sys; print(*sorted({'matplotlib', 'sympy'} & set(sys.modules)))"
     environment = os.environ | {"PYTHONPATH": str(folder)}
-    return subprocess.check_output(
-        [sys.executable, "-c", code], cwd=folder, env=environment
-    ).split()
+    return subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=environment).split()
 
 
 def test_importing_the_library_loads_neither_sympy_nor_matplotlib():

@@ -54,9 +54,7 @@ def test_a_value_that_is_not_finite_never_agrees(ours):
 
 def test_the_error_names_every_row_that_disagrees_and_no_other():
     with pytest.raises(AssertionError) as caught:
-        compare(
-            "them", Published("ant", "1", 2), Published("bee", "1", 1), Published("cat", "1", 3)
-        )
+        compare("them", Published("ant", "1", 2), Published("bee", "1", 1), Published("cat", "1", 3))
     assert [name in str(caught.value) for name in ("ant", "bee", "cat")] == [True, False, True]
 
 

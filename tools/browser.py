@@ -45,9 +45,7 @@ def offline_page(width: int = DESKTOP, *, dark: bool = False) -> Iterator[Page]:
         sync_playwright() as playwright,
         playwright.chromium.launch(executable_path=program) as app,
     ):
-        page = app.new_page(
-            viewport={"width": width, "height": HEIGHT}, color_scheme="dark" if dark else "light"
-        )
+        page = app.new_page(viewport={"width": width, "height": HEIGHT}, color_scheme="dark" if dark else "light")
         page.set_default_timeout(120_000)
         page.route(lambda url: not url.startswith("file:"), lambda route: route.abort())
         yield page

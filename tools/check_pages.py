@@ -44,9 +44,7 @@ def check(site: Path, *, only: Sequence[Path] = (), patience: float = 30) -> lis
     anchors = {path: set(seen["ids"]) for path, seen in found.items()}
     for path, seen in found.items():
         faults[path] += filter(None, (_link_fault(link, site, anchors) for link in seen["links"]))
-        if path.parent.name == "lessons" and not any(
-            link.endswith(f"/{path.stem}.ipynb") for link in seen["links"]
-        ):
+        if path.parent.name == "lessons" and not any(link.endswith(f"/{path.stem}.ipynb") for link in seen["links"]):
             faults[path].append("no notebook download")
     return [
         f"{path.relative_to(site)}: {fault}"

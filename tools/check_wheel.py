@@ -46,9 +46,7 @@ class Sandbox:
 
 def run(command: list[str | Path], folder: Path, environment: dict[str, str] | None = None) -> str:
     """A command's output; if it fails, so does the check."""
-    done = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, encoding="utf-8"
-    )
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, encoding="utf-8")
     require(not done.returncode, f"{' '.join(map(str, command))}\n{done.stdout}{done.stderr}")
     return done.stdout
 

@@ -136,9 +136,7 @@ def _arrange_for_print(app: Sphinx, doctree: nodes.document, docname: str) -> No
     for hint in doctree.findall(Hint):
         hint.next_node(nodes.paragraph).insert(0, nodes.emphasis("", "Hint. "))
     welcome = doctree.next_node(nodes.section)
-    parts = [
-        node for node in welcome.findall(nodes.compound) if "toctree-wrapper" in node["classes"]
-    ]
+    parts = [node for node in welcome.findall(nodes.compound) if "toctree-wrapper" in node["classes"]]
     for part in parts:
         part.parent.remove(part)
     for section in list(welcome.findall(nodes.section, include_self=False)):
@@ -165,9 +163,7 @@ def _open_fold(translator: Any, node: Hint | Solution) -> None:
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
-    app.add_node(
-        Hint, html=(_open_fold, _writes("</details>\n")), latex=(_writes("\n"), _writes("\n"))
-    )
+    app.add_node(Hint, html=(_open_fold, _writes("</details>\n")), latex=(_writes("\n"), _writes("\n")))
     app.add_node(
         Solution,
         html=(_open_fold, _writes("</details>\n")),

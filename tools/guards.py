@@ -113,14 +113,8 @@ def _last_sections(cells: list[NotebookNode]) -> Iterator[str]:
 
 def _outputs(cells: list[NotebookNode]) -> Iterator[str]:
     for cell in cells:
-        stored = any(
-            "published" in output.get("metadata", {}) for output in cell.get("outputs", [])
-        )
-        if (
-            cell.get("execution_count")
-            and re.search(r"(?m)^ *compare\(", cell.source)
-            and not stored
-        ):
+        stored = any("published" in output.get("metadata", {}) for output in cell.get("outputs", []))
+        if cell.get("execution_count") and re.search(r"(?m)^ *compare\(", cell.source) and not stored:
             yield (
                 f"{describe(cell)} hides a comparison from the page of published numbers; "
                 "to shorten its output, use compare(..., brief=True)"

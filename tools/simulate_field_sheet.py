@@ -32,13 +32,9 @@ TRUTH = {
     "fit:sourcedesert:waterwet": -0.1,
     "fit:sourcevalley:waterdry": -0.2,
 }
-GROUPS = pd.DataFrame(
-    product(["coast", "desert", "valley"], ["dry", "wet"]), columns=["source", "water"]
-)
+GROUPS = pd.DataFrame(product(["coast", "desert", "valley"], ["dry", "wet"]), columns=["source", "water"])
 TITLE = "Watering trial (simulated data)"
-HEADINGS = (
-    "Tag;Source;Water;Height (cm);Alive 1;Flowered 1;Fruits 1;Alive 2;Flowered 2;Fruits 2;Notes"
-)
+HEADINGS = "Tag;Source;Water;Height (cm);Alive 1;Flowered 1;Fruits 1;Alive 2;Flowered 2;Fruits 2;Notes"
 
 
 def plants() -> pd.DataFrame:

@@ -116,9 +116,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("chapters", nargs="*", metavar="NN", help="all chapters if none is named")
     parser.add_argument("--list", action="store_true", help="only list what a lesson offers")
     parser.add_argument("--pdf", action="store_true", help="print each deck, in Chromium")
-    parser.add_argument(
-        "--look", type=Path, metavar="DIR", help="check in Chromium, and put pictures in DIR"
-    )
+    parser.add_argument("--look", type=Path, metavar="DIR", help="check in Chromium, and put pictures in DIR")
     options = parser.parse_args(arguments)
     if options.list:
         for notebook in find(options.chapters, LESSONS, ".ipynb"):

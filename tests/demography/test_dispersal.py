@@ -80,17 +80,12 @@ def test_mean_and_jacobian_agree_with_sympy_and_differences(shore, width):
     k, mu, sigma, slope = symbols = sympy.symbols(list(point))
     first, at = shore[:25], dict(zip(symbols, point.values(), strict=True))
     offsets = first.km - first.km[4]
-    supply = sum(
-        n * sympy.exp(-((d - mu) ** 2) / sigma**2)
-        for n, d in zip(first.cover, offsets, strict=True)
-    )
+    supply = sum(n * sympy.exp(-((d - mu) ** 2) / sigma**2) for n, d in zip(first.cover, offsets, strict=True))
     f = k + sympy.log(supply) + slope * first.warmth[4]
     ours = pd.DataFrame(model._jacobian(**model._data, **point))
     assert_allclose(model.mean(**point)[29], float(f.subs(at)), rtol=1e-12)
     assert_allclose(ours.iloc[4], [float(f.diff(s).subs(at)) for s in symbols], rtol=1e-9)
-    numeric = numeric_jacobian(
-        lambda p: model.mean(**dict(zip(point, p, strict=True))), list(point.values())
-    )
+    numeric = numeric_jacobian(lambda p: model.mean(**dict(zip(point, p, strict=True))), list(point.values()))
     assert_allclose(ours, numeric, rtol=1e-6, atol=1e-8)
 
 

@@ -64,9 +64,7 @@ def test_sensitivity_matches_sympy_and_finite_differences(name):
     point = {**dict(zip(entries, A.flat, strict=True)), root: model.growth_rate}
     slope = polynomial.diff(root).xreplace(point)
     exact = [float(-polynomial.diff(a).xreplace(point) / slope) for a in entries]
-    numeric = numeric_jacobian(
-        lambda a: np.linalg.eigvals(a.reshape(A.shape)).real.max(), A.ravel(), 1e-3
-    )
+    numeric = numeric_jacobian(lambda a: np.linalg.eigvals(a.reshape(A.shape)).real.max(), A.ravel(), 1e-3)
     assert_allclose(model.sensitivity.to_numpy().ravel(), exact, atol=1e-10)
     assert_allclose(model.sensitivity.to_numpy().ravel(), numeric[0], rtol=1e-7, atol=1e-8)
 
@@ -221,9 +219,7 @@ def test_names_stay_text_in_html():
 
 
 def test_reproductive_values_when_the_first_stage_has_none():
-    model = MatrixModel(
-        [[0.3, 0, 0], [0, 0.4, 0], [0, 0.2, 0.8]], [[0, 0, 9], [0, 0, 1.2], [0] * 3]
-    )
+    model = MatrixModel([[0.3, 0, 0], [0, 0.4, 0], [0, 0.2, 0.8]], [[0, 0, 9], [0, 0, 1.2], [0] * 3])
     rate = 0.6 + np.sqrt(0.04 + 0.24)
     assert_allclose(model.reproductive_value, [0, 1, (rate - 0.4) / 0.2], rtol=1e-13)
 

@@ -7,9 +7,7 @@ from numpy.testing import assert_allclose
 from astercourse import DataError, MatrixModel, MatrixPosterior, StageCounts, quasi_extinction
 from astercourse.plots.matrices import credible_intervals, life_cycle, paths
 
-COUNTS = StageCounts.from_matrices(
-    [[0.2, 0], [0.5, 0.75]], [[0, 1250], [0, 0.5]], [10, 4], stages=["$_$", "adult"]
-)
+COUNTS = StageCounts.from_matrices([[0.2, 0], [0.5, 0.75]], [[0, 1250], [0, 0.5]], [10, 4], stages=["$_$", "adult"])
 
 
 @pytest.fixture
@@ -24,9 +22,7 @@ def test_life_cycle_has_an_arrow_for_each_rate(ax):
     arrows = [patch for patch in ax.patches if isinstance(patch, FancyArrowPatch)]
     assert [arrow.get_linestyle() for arrow in arrows] == ["-"] * 3 + ["--"] * 2
     assert [text.get_text() for text in ax.texts[2:]] == ["0.2", "0.5", "0.75", "1250", "0.5"]
-    assert_allclose(
-        [text.get_position()[0] for text in ax.texts[2:]], [0, 0.5, 1, 0.5, 1], atol=1e-9
-    )
+    assert_allclose([text.get_position()[0] for text in ax.texts[2:]], [0, 0.5, 1, 0.5, 1], atol=1e-9)
 
 
 def test_credible_intervals_show_the_table(ax):

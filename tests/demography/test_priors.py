@@ -34,9 +34,7 @@ def test_uniform_prior_matches_the_vignette():
         """0.10416667 0.005208333 0.007142857  0.60416667 0.567708333 0.007142857
         0.02083333 0.296875000 0.835714286""",
     )
-    assert_printed(
-        posterior.fates, "1.25 0.25 0.25 7.25 27.25 0.25 0.25 14.25 29.25 3.25 6.25 5.25"
-    )
+    assert_printed(posterior.fates, "1.25 0.25 0.25 7.25 27.25 0.25 0.25 14.25 29.25 3.25 6.25 5.25")
     assert_printed(posterior.model.F, "0.0000000 0.0000000 0.1176473" + " 0.0000000" * 6)
     assert_printed([posterior.shape.iloc[0, 2], posterior.rate.iloc[0, 2]], "4.00001 34.00001")
     assert_printed(MatrixPosterior(COUNTS).model.A.iloc[0], "0.104166667 0.005208333 0.124789916")

@@ -23,9 +23,7 @@ def test_tribolium_fit_and_deletions_match_r():
     deletion = ac.case_deletion(fit)
     for row in R["case_deletion"]:
         i = row["case"] - 1
-        assert_allclose(
-            deletion.percent_change.iloc[i], pd.Series(row["percent_change"]), rtol=1e-4
-        )
+        assert_allclose(deletion.percent_change.iloc[i], pd.Series(row["percent_change"]), rtol=1e-4)
         assert_allclose(deletion.displacement.iloc[i], row["displacement_cook"], rtol=1e-4)
         published = 2 * (fit.llf - deletion.llf.iloc[i])
         assert_allclose(published, row["displacement_as_published"], rtol=1e-4)
@@ -72,9 +70,7 @@ def test_counts_with_no_extra_variance_reach_the_poisson_limit_and_can_leave_it(
     assert fit.converged and not fit.mle_exists
     assert_allclose(fit.bse, [*poisson.bse, np.nan], rtol=1e-5)
     assert ac.anova(poisson, fit)["statistic"].iloc[1] < 1e-7
-    assert_allclose(
-        fit.residuals("quantile", rng=1), poisson.residuals("quantile", rng=1), atol=1e-3
-    )
+    assert_allclose(fit.residuals("quantile", rng=1), poisson.residuals("quantile", rng=1), atol=1e-3)
     with pytest.warns(ac.FitWarning, match="no upper limit"):
         lower, upper = fit.profile_interval("dp")
     assert upper == np.inf

@@ -62,9 +62,7 @@ def test_labelled_ages_are_matched_by_label():
     births = {"young": 0.5, "old": 3.0}
     expected = growth_rate([0.5, 3.0], [1, 4])
     assert growth_rate(births, {"old": 4, "young": 1}) == expected
-    assert growth_rate(Estimate(births, np.eye(2)), pd.Series({"old": 4, "young": 1})).value == (
-        expected
-    )
+    assert growth_rate(Estimate(births, np.eye(2)), pd.Series({"old": 4, "young": 1})).value == (expected)
     assert growth_rate(pd.Series([0.5, 3.0], index=[1, 0]), [1, 4]) == expected
 
 

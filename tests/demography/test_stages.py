@@ -202,9 +202,7 @@ def test_clumped_offspring_widen_the_interval():
     assert clumped.growth_rate.se == pytest.approx(0.084, abs=5e-4)
 
 
-@pytest.mark.parametrize(
-    "born", [[0] * 70 + [8] * 30, [0.5] * 100], ids=["breeders die", "equal shares"]
-)
+@pytest.mark.parametrize("born", [[0] * 70 + [8] * 30, [0.5] * 100], ids=["breeders die", "equal shares"])
 def test_resampling_agrees_with_the_delta_method(born):
     counts = breeders(born)
     rng = np.random.default_rng(1)

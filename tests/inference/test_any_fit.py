@@ -96,14 +96,9 @@ def test_few_degrees_of_freedom_give_t_and_f():
 
 
 def test_aic_table_ranks_fits_of_different_kinds(slope):
-    flat = ac.maximum_likelihood(
-        lambda m: stats.poisson(m), COUNTS, response="seeds", start={"m": 1}, positive="m"
-    )
+    flat = ac.maximum_likelihood(lambda m: stats.poisson(m), COUNTS, response="seeds", start={"m": 1}, positive="m")
     table = ac.aic_table(flat, sloping=slope)
-    peers = [
-        sm.GLM(COUNTS["seeds"], np.vander(np.arange(8), k), sm.families.Poisson()).fit()
-        for k in (2, 1)
-    ]
+    peers = [sm.GLM(COUNTS["seeds"], np.vander(np.arange(8), k), sm.families.Poisson()).fit() for k in (2, 1)]
     assert table.index.tolist() == ["sloping", "m"]
     assert_allclose(table["aic"], [peer.aic for peer in peers])
     assert_allclose(table["bic"], [peer.bic_llf for peer in peers])

@@ -91,9 +91,7 @@ def test_an_unknown_value_does_not_hide_a_fault_elsewhere():
         delta(lambda x: np.sqrt(x["a"]), Estimate({"a": 0, "b": np.nan}, V))
 
 
-@pytest.mark.parametrize(
-    "slopes", [[5, 2], [[5, 2]], {"b": 2, "a": 5}, pd.DataFrame({"b": [2], "a": [5]})]
-)
+@pytest.mark.parametrize("slopes", [[5, 2], [[5, 2]], {"b": 2, "a": 5}, pd.DataFrame({"b": [2], "a": [5]})])
 def test_a_hand_written_jacobian_is_read_by_label(slopes):
     found = delta(np.prod, PAIR, jacobian=lambda x: slopes)
     assert_allclose(found.jacobian, [[5, 2]])

@@ -48,9 +48,7 @@ def test_wald_degrees_of_freedom_come_from_rank():
     value, cov = differences.value[:2], differences.cov.iloc[:2, :2]
     test = ac.wald_test(differences)
     assert (test.statistic, test.df) == (pytest.approx(value @ np.linalg.solve(cov, value)), 2)
-    assert ac.wald_test(ac.Estimate(20, 1)).pvalue == pytest.approx(
-        2 * stats.norm.sf(20), rel=1e-10, abs=0
-    )
+    assert ac.wald_test(ac.Estimate(20, 1)).pvalue == pytest.approx(2 * stats.norm.sf(20), rel=1e-10, abs=0)
 
 
 @pytest.mark.parametrize(

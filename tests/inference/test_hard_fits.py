@@ -96,9 +96,7 @@ def test_nists_reference_problems_agree_with_exact_derivatives(curves, name):
     assert_allclose(fit.bse, se, rtol=1e-4)
 
 
-@pytest.mark.parametrize(
-    "family", ["growth curve", "uptake curve", "logistic", "negative binomial"]
-)
+@pytest.mark.parametrize("family", ["growth curve", "uptake curve", "logistic", "negative binomial"])
 def test_no_runaway_is_called_healthy_and_no_sound_fit_is_refused(family):
     assert runaways.verdicts(family, 6).keys() == {(True, "healthy"), (False, "no MLE")}
 
@@ -167,9 +165,7 @@ def test_a_quadratic_in_calendar_year_has_standard_errors():
     unit_se = np.sqrt(np.diag(shift @ cov @ shift.T))
     options = {"data": {"t": year, "y": y}, "start": {"a": 0, "b": 0, "c": 0}}
     squares = ac.least_squares(lambda t, a, b, c: a + b * t + c * t**2, response="y", **options)
-    normal = ac.maximum_likelihood(
-        lambda t, y, a, b, c: -((y - a - b * t - c * t**2) ** 2) / 2, **options
-    )
+    normal = ac.maximum_likelihood(lambda t, y, a, b, c: -((y - a - b * t - c * t**2) ** 2) / 2, **options)
     for fit, sd in [(squares, squares.sigma), (normal, 1)]:
         assert_allclose(fit.params, shift @ centred, rtol=1e-5)
         assert_allclose(fit.bse, sd * unit_se, rtol=1e-4)

@@ -32,9 +32,7 @@ def test_deletions_from_a_line_have_their_closed_form(data, fit, capsys):
     peer = sm.OLS(data.y, sm.add_constant(data.x)).fit()
     closed = peer.get_influence()
     assert_allclose(deletion.change, -closed.dfbeta, atol=1e-7)
-    assert_allclose(
-        deletion.percent_change, -100 * closed.dfbeta / abs(peer.params.values), atol=1e-5
-    )
+    assert_allclose(deletion.percent_change, -100 * closed.dfbeta / abs(peer.params.values), atol=1e-5)
     means = closed.params_not_obsi @ peer.model.exog.T
     sds = np.sqrt(closed.sigma2_not_obsi * 9 / 11)
     llf_of_all = stats.norm.logpdf(data.y, means, sds[:, None]).sum(axis=1)
@@ -84,9 +82,7 @@ def test_a_deletion_that_does_not_converge_has_no_numbers():
 
 
 def test_aster_individuals_are_deleted_whole():
-    graph = ac.Graph(
-        [ac.Node("alive", ac.Bernoulli()), ac.Node("eggs", ac.Poisson(), after="alive")]
-    )
+    graph = ac.Graph([ac.Node("alive", ac.Bernoulli()), ac.Node("eggs", ac.Poisson(), after="alive")])
     frame = pd.DataFrame({"alive": [0, 0, 1, 1, 1, 1], "eggs": [0, 0, 2, 3, 0, 9]})
     fit = ac.aster("resp ~ varb", ac.AsterData.from_wide(frame, graph))
 

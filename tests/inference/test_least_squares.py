@@ -41,9 +41,7 @@ def test_a_line_agrees_with_statsmodels(data):
 @pytest.mark.parametrize("jacobian", [None, uptake_jacobian])
 @pytest.mark.parametrize("positive", [(), ("top", "half")])
 def test_a_curve_agrees_with_scipy_and_with_maximum_likelihood(data, jacobian, positive):
-    fit = ac.least_squares(
-        uptake, data, response="y", start=START, jacobian=jacobian, positive=positive
-    )
+    fit = ac.least_squares(uptake, data, response="y", start=START, jacobian=jacobian, positive=positive)
     values, cov = optimize.curve_fit(uptake, data.x, data.y, xtol=1e-14, ftol=1e-14)
     assert_allclose(fit.params, values, rtol=1e-6)
     assert_allclose(fit.gauss_newton.cov, cov, rtol=1e-5)
@@ -75,17 +73,13 @@ def test_refits_to_simulated_data_spread_as_the_standard_errors_say(data):
 
 def test_an_exact_fit_says_so(data):
     with pytest.warns(ac.FitWarning, match="exactly"):
-        fit = ac.least_squares(
-            uptake, data.assign(y=uptake(data.x, 8, 3)), response="y", start=START
-        )
+        fit = ac.least_squares(uptake, data.assign(y=uptake(data.x, 8, 3)), response="y", start=START)
     assert_allclose(fit.params, [8, 3])
 
 
 def test_a_curve_that_never_levels_off_has_no_minimum(data):
     with pytest.warns(ac.FitWarning, match="no maximum"):
-        fit = ac.least_squares(
-            uptake, data.assign(y=data.x**1.2), response="y", start=START, positive=list(START)
-        )
+        fit = ac.least_squares(uptake, data.assign(y=data.x**1.2), response="y", start=START, positive=list(START))
     assert not fit.mle_exists and fit.gauss_newton.se.isna().all()
 
 

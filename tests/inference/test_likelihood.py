@@ -136,9 +136,7 @@ def test_an_estimate_on_a_bound_says_so_and_has_a_one_sided_interval():
     def binomial(k, p):
         return stats.binom.logpmf(k, 10, p)
 
-    fit = troubled(
-        "on its bound, 0", binomial, {"k": [0, 0]}, start={"p": 0.5}, bounds={"p": (0, 1)}
-    )
+    fit = troubled("on its bound, 0", binomial, {"k": [0, 0]}, start={"p": 0.5}, bounds={"p": (0, 1)})
     assert fit.converged and fit.params["p"] < 1e-8 and np.isnan(fit.bse["p"])
     with pytest.warns(ac.FitWarning, match="no lower limit"):
         assert_allclose(fit.profile_interval("p"), [0, 1 - np.exp(-CUTOFF / 40)], rtol=1e-5)
@@ -146,9 +144,7 @@ def test_an_estimate_on_a_bound_says_so_and_has_a_one_sided_interval():
 
 
 def test_other_parameters_keep_their_errors_beside_a_bound(data):
-    fit = troubled(
-        "'b' sits", poisson, data.assign(x=-data.x), start={"a": 0, "b": 1}, positive="b"
-    )
+    fit = troubled("'b' sits", poisson, data.assign(x=-data.x), start={"a": 0, "b": 1}, positive="b")
     total = data["count"].sum()
     assert_allclose([fit.params["a"], fit.bse["a"]], [np.log(total / 80), total**-0.5], rtol=1e-6)
 
@@ -166,9 +162,7 @@ def test_separation_has_no_maximum(x, alive):
     assert not fit.mle_exists and np.isnan(fit.bse["b"])
 
 
-@pytest.mark.parametrize(
-    "slope", [lambda b, c: b + c, lambda b, c: b * c, lambda b, c: b / c, lambda b, c: b + 0 * c]
-)
+@pytest.mark.parametrize("slope", [lambda b, c: b + c, lambda b, c: b * c, lambda b, c: b / c, lambda b, c: b + 0 * c])
 def test_a_ridge_is_singular_and_spares_the_other_parameters(data, slope):
     def model(x, count, a, b, c):
         return poisson(x, count, a, slope(b, c))
@@ -195,9 +189,7 @@ def cauchy(y, centre):
 
 def test_several_starts_report_each_maximum():
     data = {"y": [-5.0, 5.0, 5.5]}
-    fit = ac.maximum_likelihood(
-        cauchy, data, start=[{"centre": c} for c in (-5.2, 4.8, 5.6, -4.5, 5)]
-    )
+    fit = ac.maximum_likelihood(cauchy, data, start=[{"centre": c} for c in (-5.2, 4.8, 5.6, -4.5, 5)])
     peaks = [
         optimize.minimize_scalar(lambda c: -cauchy(np.array(data["y"]), c).sum(), bounds=b).x
         for b in [(3, 7), (-7, -3)]
@@ -342,18 +334,14 @@ def test_a_weight_is_a_count_of_identical_cases(data):
     times = np.arange(80) % 3 + 1
     fit = ac.maximum_likelihood(counts, data, start=ZERO, response="count", weights=times)
     peer = glm(data.loc[data.index.repeat(times)], "count", sm.families.Poisson())
-    assert_allclose(
-        [*fit.params, *fit.bse, fit.llf], [*peer.params, *peer.bse, peer.llf], rtol=1e-6
-    )
+    assert_allclose([*fit.params, *fit.bse, fit.llf], [*peer.params, *peer.bse, peer.llf], rtol=1e-6)
     with pytest.raises(ac.DataError, match="Repeat the rows"):
         fit.simulate()
 
 
 def test_fixed_parameters_give_the_profile_and_a_simple_null(data):
     fit = poisson_fit(data)
-    held = ac.maximum_likelihood(
-        poisson, data, start={"a": 0}, fixed={"b": 0.3}, score=poisson_score
-    )
+    held = ac.maximum_likelihood(poisson, data, start={"a": 0}, fixed={"b": 0.3}, score=poisson_score)
     assert_allclose(held.params["a"], np.log(data["count"].sum() / np.exp(0.3 * data.x).sum()))
     assert_allclose(ac.anova(held, fit)["statistic"].iloc[1], fit.profile("b", [0.3]))
     null = ac.maximum_likelihood(poisson, data, start=ZERO, fixed={"a": 1, "b": 0.5})

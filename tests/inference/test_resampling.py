@@ -12,16 +12,12 @@ pytestmark = pytest.mark.filterwarnings("ignore:With only:astercourse.FitWarning
 
 
 def one_node(family, y, formula="resp ~ 1", **columns):
-    data = ac.AsterData.from_wide(
-        pd.DataFrame({"y": y, **columns}), ac.Graph([ac.Node("y", family)])
-    )
+    data = ac.AsterData.from_wide(pd.DataFrame({"y": y, **columns}), ac.Graph([ac.Node("y", family)]))
     return ac.aster(formula, data)
 
 
 def test_a_poisson_total_has_its_exact_distribution():
-    result = ac.bootstrap(
-        one_node(P, [30, 50, 20]), lambda fit: fit.total("y").value.sum(), replicates=600, rng=1
-    )
+    result = ac.bootstrap(one_node(P, [30, 50, 20]), lambda fit: fit.total("y").value.sum(), replicates=600, rng=1)
     assert abs(result.bias) < 3 * 10 / np.sqrt(600) and result.se == pytest.approx(10, rel=0.1)
     assert_allclose(result.conf_int(0.2), stats.poisson.interval(0.8, 100), atol=2)
     with pytest.raises(ac.DataError, match="returns an Estimate"):
@@ -32,9 +28,7 @@ def test_bootstrap_t_gives_students_interval_for_a_normal_mean():
     y = np.array([4.1, 5.3, 2.9, 6.2, 4.8])
     fit = ac.least_squares(lambda mean: mean, {"y": y}, response="y", start={"mean": 0})
     result = ac.bootstrap(fit, lambda refit: refit.estimate["mean"], replicates=500, rng=1)
-    assert_allclose(
-        result.conf_int(0.2, "t"), stats.t.interval(0.8, 4, y.mean(), stats.sem(y)), atol=0.2
-    )
+    assert_allclose(result.conf_int(0.2, "t"), stats.t.interval(0.8, 4, y.mean(), stats.sem(y)), atol=0.2)
 
 
 def test_bootstrap_t_reflects_the_pivot():
@@ -58,10 +52,7 @@ def test_the_p_value_of_nested_models_matches_enumeration():
 
 def test_workers_do_not_change_the_result():
     fit = ac.aster("resp ~ varb + fit:poly(height, 2)", plants())
-    runs = [
-        ac.bootstrap(fit, lambda f: f.params, replicates=45, rng=5, n_jobs=n).replicates
-        for n in (1, 2)
-    ]
+    runs = [ac.bootstrap(fit, lambda f: f.params, replicates=45, rng=5, n_jobs=n).replicates for n in (1, 2)]
     assert runs[0].equals(runs[1]) and not runs[0].duplicated().any()
 
 

@@ -268,9 +268,7 @@ def test_a_size_is_estimated_again_in_each_resample():
     frame = table()
     fit = ac.aster("resp ~ 1", ac.AsterData.from_wide(frame, UNSET))
     drawn = fit.resample(1, "plot")
-    afresh = ac.aster(
-        "resp ~ 1", ac.AsterData.from_wide(drawn.data.to_wide().reset_index(drop=True), UNSET)
-    )
+    afresh = ac.aster("resp ~ 1", ac.AsterData.from_wide(drawn.data.to_wide().reset_index(drop=True), UNSET))
     assert_allclose(drawn.family_params.value, afresh.family_params.value, rtol=1e-4)
     assert drawn.family_params.value["eggs"] != pytest.approx(fit.family_params.value["eggs"])
 

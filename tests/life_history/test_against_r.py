@@ -91,8 +91,6 @@ def test_other_peoples_data(answer, extra_data):
 def test_aster2s_test_data(extra_data):
     frame = ac.read_table(extra_data("test1")).reset_index(drop=True)
     families = [ac.Multinomial()] * 3 + [ac.NormalLocationScale()] * 2 + [B, P, ZTP]
-    graph = ac.Graph.from_r(
-        frame.columns, [0, 0, 0, 1, 1, 2, 3, 6], families, [0, 1, 2, 0, 4, 0, 0, 0]
-    )
+    graph = ac.Graph.from_r(frame.columns, [0, 0, 0, 1, 1, 2, 3, 6], families, [0, 1, 2, 0, 4, 0, 0, 0])
     data = ac.AsterData.from_wide(frame.assign(x=np.sin(np.arange(1, 101))), graph)
     assert_means_match(ac.aster(EXTRA["test1"]["formula"], data, origin=0), EXTRA["test1"], 1)

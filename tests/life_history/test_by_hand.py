@@ -72,9 +72,7 @@ def test_a_separation_is_described_by_its_thresholds():
 def test_a_fit_without_one_individual():
     frame = pd.DataFrame({"site": list("aabb"), "eggs": [0, 3, 5, 7]})
     fit = ac.aster("resp ~ site", ac.AsterData.from_wide(frame, EGGS))
-    assert fit.without_case(0).predict().value[:, "eggs"].to_dict() == pytest.approx(
-        {1: 3, 2: 6, 3: 6}
-    )
+    assert fit.without_case(0).predict().value[:, "eggs"].to_dict() == pytest.approx({1: 3, 2: 6, 3: 6})
     assert fit.llf_at(fit.without_case(1)) == -np.inf  # that fit allows no eggs at site a
 
 

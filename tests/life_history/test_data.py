@@ -128,9 +128,7 @@ def test_wide_and_long_forms_round_trip():
     shuffled = data.to_long().sample(frac=1, random_state=1)
     fit = ac.aster("resp ~ varb + fit:x", data)
     again = ac.aster("resp ~ varb + fit:x", ac.AsterData.from_long(shuffled, EVERY_GROUP))
-    assert list(again.predict().value.index) == list(
-        zip(shuffled["id"], shuffled["varb"], strict=True)
-    )
+    assert list(again.predict().value.index) == list(zip(shuffled["id"], shuffled["varb"], strict=True))
     assert_allclose(again.predict().value, fit.predict().value.iloc[shuffled.index])
     assert again.data.to_wide().sort_index().equals(data.to_wide())
     assert ac.anova(fit, again)["df"].iloc[1] == 0
@@ -138,12 +136,7 @@ def test_wide_and_long_forms_round_trip():
 
 def test_a_root_of_n_is_n_individuals_pooled():
     single = simulated(PLANT, 200, 3).to_wide()
-    pooled = (
-        single.groupby("f")[[*PLANT.names, "root"]]
-        .sum()
-        .reset_index()
-        .rename(columns={"root": "sown"})
-    )
+    pooled = single.groupby("f")[[*PLANT.names, "root"]].sum().reset_index().rename(columns={"root": "sown"})
     apart = ac.aster("resp ~ varb + fit:f", ac.AsterData.from_wide(single, PLANT))
     together = ac.aster("resp ~ varb + fit:f", ac.AsterData.from_wide(pooled, PLANT, root="sown"))
     assert_allclose(together.estimate.to_frame(), apart.estimate.to_frame())

@@ -29,9 +29,7 @@ def test_a_group_that_all_died_drops_out(kind):
     frame = FRAME.copy()
     frame.loc[RIDGE, list(PLANT.names)] = 0
     formula = "resp ~ varb * site + fit:height"
-    fit = limiting(
-        formula, frame, cause="alive is 0 for all 200 individuals with site = ridge", kind=kind
-    )
+    fit = limiting(formula, frame, cause="alive is 0 for all 200 individuals with site = ridge", kind=kind)
     rest = ac.aster(formula, ac.AsterData.from_wide(frame[~RIDGE], PLANT), kind)
     assert fit.llf == pytest.approx(rest.llf, rel=1e-12)
     assert_allclose(fit.estimate[list(rest.params.index)].to_frame(), rest.estimate.to_frame())
@@ -61,9 +59,7 @@ def test_each_bound(change, cause):
     observed = frame.groupby("site")[list(PLANT.names)]
     for node in PLANT.names:
         assert_allclose(fit.total(node, by="site").value, observed.sum()[node], atol=1e-8)
-    assert_allclose(
-        fit.total("alive", by="site").se, np.sqrt(200 * observed.var(ddof=0)["alive"]), atol=1e-8
-    )
+    assert_allclose(fit.total("alive", by="site").se, np.sqrt(200 * observed.var(ddof=0)["alive"]), atol=1e-8)
     far = np.nan_to_num(fit.solution.beta) + 40 * fit.recession[0]
     assert fit.model.loglik(far) == pytest.approx(-fit.deviance / 2, abs=1e-8)
 
@@ -72,17 +68,13 @@ def test_a_fate_that_no_one_met():
     frame = simulated(EVERY_GROUP, 400, 1).to_wide()
     moved = frame["small"] * (frame["f"] == "b")
     frame = frame.assign(small=frame["small"] - moved, died=frame["died"] + moved)
-    fit = limiting(
-        "resp ~ varb * f", frame, EVERY_GROUP, r"small is 0 for all \d+ individuals with f = b"
-    )
+    fit = limiting("resp ~ varb * f", frame, EVERY_GROUP, r"small is 0 for all \d+ individuals with f = b")
     assert_allclose(fit.total("died", by="f").value, frame.groupby("f")["died"].sum())
 
 
 def test_predictions_in_the_gap_of_a_separation_are_unknown():
     frame = pd.DataFrame({"x": [1, 2, 3, 7, 8, 9], "y": [0, 0, 0, 1, 1, 1]})
-    fit = limiting(
-        "resp ~ x", frame, ac.Graph([ac.Node("y", B)]), "y is 0 for all 3 individuals with x = 1"
-    )
+    fit = limiting("resp ~ x", frame, ac.Graph([ac.Node("y", B)]), "y is 0 for all 3 individuals with x = 1")
     assert fit.deviance == pytest.approx(0, abs=1e-12)
     found = fit.predict({"x": [-5, 2.5, 3.1, 5, 6.9, 7, 100]}).value
     assert_allclose(found, [0, 0, np.nan, np.nan, np.nan, 1, 1])
@@ -141,9 +133,7 @@ def test_against_enumeration_of_the_sample_space(seed):
     y = outcomes[rng.integers(len(outcomes), size=n)]
     frame = pd.DataFrame(y, columns=SMALL.names).assign(x=rng.integers(-2, 3, n))
     graph = SMALL.with_facts(u=lambda _: rng.integers(-1, 3), v=lambda _: rng.integers(2))
-    formula = ["resp ~ varb", "resp ~ varb + u:x", "resp ~ (u + v) * x", "resp ~ v + varb:x"][
-        seed % 4
-    ]
+    formula = ["resp ~ varb", "resp ~ varb + u:x", "resp ~ (u + v) * x", "resp ~ v + varb:x"][seed % 4]
     with warnings.catch_warnings(action="ignore", category=ac.FitWarning):
         fit = ac.aster(formula, ac.AsterData.from_wide(frame, graph))
 
@@ -171,16 +161,12 @@ def test_a_mean_that_no_coefficient_moves_is_estimable():
     fates = np.eye(3)[np.arange(30) % 3]
     frame = pd.DataFrame(fates, columns=list("abc")).assign(eggs=0, x=np.sin(np.arange(30)))
     mu = limiting("resp ~ x", frame, graph).predict()
-    assert_allclose(
-        np.column_stack([mu[:, "a"].value, mu[:, "a"].se]), [[1 / (2 + np.exp(-1)), 0]] * 30
-    )
+    assert_allclose(np.column_stack([mu[:, "a"].value, mu[:, "a"].se]), [[1 / (2 + np.exp(-1)), 0]] * 30)
 
 
 @pytest.mark.parametrize("family", [ac.TruncatedPoisson(1), ac.TruncatedNegativeBinomial(3, 1)])
 def test_a_truncated_count_at_its_least_value(family):
-    frame = pd.DataFrame(
-        {"g": list("aaaaabbbbb"), "alive": [1, 1, 1, 1, 0] * 2, "y": [2, 2, 2, 2, 0, 2, 3, 5, 4, 0]}
-    )
+    frame = pd.DataFrame({"g": list("aaaaabbbbb"), "alive": [1, 1, 1, 1, 0] * 2, "y": [2, 2, 2, 2, 0, 2, 3, 5, 4, 0]})
     graph = ac.Graph([ac.Node("alive", B), ac.Node("y", family, "alive", fit=1)])
     fit = limiting("resp ~ varb * g", frame, graph, "y is equal to 2 times alive")
     far = fit.solution.beta + 30 * fit.recession[0]
@@ -191,9 +177,7 @@ def test_a_truncated_count_at_its_least_value(family):
 
 def test_an_unknown_count_puts_survival_in_doubt():
     """None flowered, so the data cannot say that a much larger plant would not."""
-    frame = pd.DataFrame(
-        {"x": [0, 1, 2, 3, 4], "alive": [1, 0, 1, 1, 0], "flowered": 0, "heads": 0}
-    )
+    frame = pd.DataFrame({"x": [0, 1, 2, 3, 4], "alive": [1, 0, 1, 1, 0], "flowered": 0, "heads": 0})
     fit = limiting("resp ~ varb + varb:x", frame)
     assert fit.total("alive").value.sum() == pytest.approx(3)
     assert fit.total("alive", {"x": 2}).value[0] == pytest.approx(fit.total("alive").value[2])

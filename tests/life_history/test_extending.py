@@ -120,9 +120,7 @@ def test_a_penalty_is_kept_through_a_whole_fit():
     plain = model.likelihood()
     assert plain.pooled() is not plain
     solution = solve(Ridge(plain.predictor, plain.y, penalty=20))
-    direct = optimize.minimize(
-        lambda beta: 10 * beta @ beta - model.loglik(beta), np.zeros(len(model.names))
-    )
+    direct = optimize.minimize(lambda beta: 10 * beta @ beta - model.loglik(beta), np.zeros(len(model.names)))
     assert_allclose(solution.beta, direct.x, atol=1e-5)
 
 

@@ -124,16 +124,10 @@ def test_llf_of_normals_and_multinomials():
 
     def llf(family, root=1, **columns):
         graph = ac.Graph([ac.Node(list(columns), family)])
-        return ac.aster(
-            "resp ~ varb", ac.AsterData.from_wide(pd.DataFrame(columns), graph, root=root)
-        ).llf
+        return ac.aster("resp ~ varb", ac.AsterData.from_wide(pd.DataFrame(columns), graph, root=root)).llf
 
-    assert llf(ac.NormalLocationScale(), x=x, x2=x**2) == pytest.approx(
-        stats.norm.logpdf(x, x.mean(), x.std()).sum()
-    )
-    assert llf(ac.NormalLocation(2), 4, x=x) == pytest.approx(
-        stats.norm.logpdf(x, x.mean(), 4).sum()
-    )
+    assert llf(ac.NormalLocationScale(), x=x, x2=x**2) == pytest.approx(stats.norm.logpdf(x, x.mean(), x.std()).sum())
+    assert llf(ac.NormalLocation(2), 4, x=x) == pytest.approx(stats.norm.logpdf(x, x.mean(), 4).sum())
     assert llf(ac.Multinomial(), 6, **dict(zip("abc", fates.T, strict=True))) == pytest.approx(
         stats.multinomial.logpmf(fates, 6, fates.mean(axis=0) / 6).sum()
     )

@@ -252,9 +252,7 @@ def test_poisson_is_the_limit_of_the_unconditional_model(fit):
     assert ac.anova(poisson, fit)["df"].tolist() == [0, 2]
 
 
-@pytest.mark.parametrize(
-    ("formula", "kind"), [("resp ~ 1", "conditional"), ("resp ~ fit + fit:x", "unconditional")]
-)
+@pytest.mark.parametrize(("formula", "kind"), [("resp ~ 1", "conditional"), ("resp ~ fit + fit:x", "unconditional")])
 def test_a_formula_whose_limit_is_not_poisson_is_refused(formula, kind):
     with pytest.raises(ac.DataError, match=r"size of 'seeds'.*Add varb"):
         fitted(TRUNCATED(2), formula=formula, kind=kind)
@@ -311,9 +309,7 @@ def test_the_bootstrap_and_case_deletion_estimate_the_size_each_time():
     fit = ac.aster("resp ~ 1", counts(y, NB()))
     result = ac.bootstrap(fit, lambda refit: refit.family_params, replicates=20, rng=1)
     assert_allclose(result.se, fit.family_params.se, rtol=0.6)
-    drawn = ac.bootstrap(
-        fit, lambda refit: refit.family_params, resample=True, replicates=20, rng=1
-    )
+    drawn = ac.bootstrap(fit, lambda refit: refit.family_params, resample=True, replicates=20, rng=1)
     assert_allclose(drawn.se, fit.family_params.se, rtol=0.6)
     poisson = ac.aster("resp ~ 1", counts(y, ac.Poisson()))
     test = ac.bootstrap(poisson, against=fit, replicates=19, rng=1)

@@ -23,19 +23,13 @@ def test_random_graphs(seed):
     data = simulated(graph, 500, seed, root=4)
     fit = ac.aster(FORMULA, data, kind)
     matrix, y = fit.model.matrix, fit.model.response
-    expected = (
-        fit.predict().value
-        if kind == "unconditional"
-        else fit.fittedvalues.reindex(y.index).fillna(y)
-    )
+    expected = fit.predict().value if kind == "unconditional" else fit.fittedvalues.reindex(y.index).fillna(y)
     assert_allclose(matrix.T @ expected, matrix.T @ y, rtol=1e-9, atol=1e-7)
 
     other = data.to_long().sample(frac=1, random_state=seed).assign(x=lambda t: 1e7 * t["x"] + 3e9)
     again = ac.aster(FORMULA, ac.AsterData.from_long(other, graph), kind)
     assert (again.n_params, again.llf) == (fit.n_params, pytest.approx(fit.llf, rel=1e-10))
-    assert_allclose(
-        again.predict()[y.index].to_frame(), fit.predict().to_frame(), rtol=1e-6, atol=1e-8
-    )
+    assert_allclose(again.predict()[y.index].to_frame(), fit.predict().to_frame(), rtol=1e-6, atol=1e-8)
 
 
 @pytest.mark.parametrize("graph", [EVERY_FAMILY, EVERY_GROUP], ids=["families", "groups"])
@@ -57,9 +51,7 @@ def test_residuals_are_standard_under_the_model(graph):
     for _, residuals in fit.residuals("quantile", rng=1).groupby("varb"):
         assert stats.kstest(residuals, "norm").pvalue > 0.002
     assert_allclose(fit.residuals("standardized").groupby("varb").std(), 1, atol=0.2)
-    assert_allclose(
-        fit.fittedvalues + fit.residuals(), fit.model.response[fit.fittedvalues.index], atol=1e-12
-    )
+    assert_allclose(fit.fittedvalues + fit.residuals(), fit.model.response[fit.fittedvalues.index], atol=1e-12)
 
 
 def test_large_counts_converge():
@@ -76,9 +68,7 @@ def test_large_counts_converge():
     frame.loc[:20, ["flowered", "heads"]] = 0
     fit = ac.aster("resp ~ varb + varb:x", ac.AsterData.from_wide(frame, PLANT))
     assert not fit.problems
-    assert_allclose(
-        fit.model.matrix.T @ fit.predict().value, fit.model.matrix.T @ fit.model.response, rtol=1e-7
-    )
+    assert_allclose(fit.model.matrix.T @ fit.predict().value, fit.model.matrix.T @ fit.model.response, rtol=1e-7)
 
 
 def test_a_start_is_found_when_zero_is_invalid():
@@ -103,9 +93,7 @@ def test_an_unconverged_fit_says_so(monkeypatch):
 
 def test_summary():
     frame = pd.DataFrame({"eggs": [3, 5, 9, 7], "site": list("aabb"), "twin": [0, 0, 1, 1]})
-    fit = ac.aster(
-        "resp ~ site + twin", ac.AsterData.from_wide(frame, ac.Graph([ac.Node("eggs", P)]))
-    )
+    fit = ac.aster("resp ~ site + twin", ac.AsterData.from_wide(frame, ac.Graph([ac.Node("eggs", P)])))
     llf = stats.poisson.logpmf(frame["eggs"], [4, 4, 8, 8]).sum()
     assert [line.split() for line in repr(fit).splitlines()] == [
         line.split()
@@ -134,9 +122,7 @@ def test_totals():
     assert_allclose(weighted.to_frame(), (2 * mu[:, "alive"] - mu[:, "heads"]).to_frame())
     means = fit.total("fit", by="site", average=True)
     assert_allclose(means.value, frame.groupby("site")["heads"].mean())
-    assert_allclose(
-        fit.total(PLANT.names, by="varb")[list(PLANT.names)].value, frame[list(PLANT.names)].sum()
-    )
+    assert_allclose(fit.total(PLANT.names, by="varb")[list(PLANT.names)].value, frame[list(PLANT.names)].sum())
     with pytest.raises(ac.DataError, match="Did you mean 'heads'"):
         fit.total("head")
     with pytest.raises(ac.DataError, match="Did you mean 'mu'"):
@@ -146,16 +132,12 @@ def test_totals():
 @pytest.mark.parametrize("kind", KINDS)
 def test_three_tests_by_hand(kind):
     data = simulated(EVERY_GROUP, 400, 7, root=2)
-    small, big = (
-        ac.aster(f, data, kind) for f in ("resp ~ varb + fit:x", "resp ~ fit:(f + x) + varb")
-    )
+    small, big = (ac.aster(f, data, kind) for f in ("resp ~ varb + fit:x", "resp ~ fit:(f + x) + varb"))
     eta = small.predict(parameter="phi" if kind == "unconditional" else "theta").value
     beta = ac.ParameterMap(big, "phi" if kind == "unconditional" else "theta", "beta")(eta)
     score = big.model.score(beta)
     rao = ac.rao_test(small, big.model.formula)
-    assert rao.statistic == pytest.approx(
-        score @ np.linalg.solve(big.model.information(beta), score)
-    )
+    assert rao.statistic == pytest.approx(score @ np.linalg.solve(big.model.information(beta), score))
     names = [name for name in big.params.index if name.startswith("fit:f")]
     b, v = big.params[names], big.cov_params().loc[names, names]
     for wald in (ac.wald_test(big, small.model.formula), ac.wald_test(big, names)):
@@ -200,9 +182,7 @@ def test_case_deletion_by_individual(kind):
     without = ac.aster("resp ~ varb + fit:x", ac.AsterData.from_wide(frame.drop(7), PLANT), kind)
     deletion = ac.case_deletion(fit)
     assert_allclose(deletion.params.loc[7], without.params, rtol=1e-7)
-    assert deletion.displacement[7] == pytest.approx(
-        -fit.deviance - 2 * fit.model.loglik(without.params)
-    )
+    assert deletion.displacement[7] == pytest.approx(-fit.deviance - 2 * fit.model.loglik(without.params))
 
 
 def test_landscapes_against_the_delta_method():
@@ -211,13 +191,9 @@ def test_landscapes_against_the_delta_method():
     fit, nodes = ac.aster("resp ~ varb + fit:(site + poly(height, 2))", data), ["flowered", "heads"]
     births = fit.total(nodes, by="age", average=True)
     rate = ac.growth_rate(births, [1, 2])
-    surface = ac.landscape(
-        fit, nodes, {"height": [9, 14]}, at={"site": "ridge"}, discount=rate, relative=True
-    )
+    surface = ac.landscape(fit, nodes, {"height": [9, 14]}, at={"site": "ridge"}, discount=rate, relative=True)
     mu = fit.predict({"height": 14, "site": "ridge"})[0]
-    expected = (
-        mu["flowered"] / rate + mu["heads"] / rate / rate
-    )  # its mean is 1, by definition of lambda
+    expected = mu["flowered"] / rate + mu["heads"] / rate / rate  # its mean is 1, by definition of lambda
     assert_allclose(surface.peak, [14, expected.value, expected.se])
     with pytest.raises(ac.DataError, match="also uses site"):
         ac.landscape(fit, nodes, {"height": 5})
@@ -226,9 +202,7 @@ def test_landscapes_against_the_delta_method():
 def test_a_fit_survives_pickling():
     fit = ac.aster("resp ~ varb + fit:(site + poly(height, 2))", plants())
     new = {"site": "ridge", "height": 10}
-    assert (
-        pickle.loads(pickle.dumps(fit)).predict(new).to_frame().equals(fit.predict(new).to_frame())
-    )
+    assert pickle.loads(pickle.dumps(fit)).predict(new).to_frame().equals(fit.predict(new).to_frame())
 
 
 def test_the_embedded_plants_recover_their_truth():

@@ -21,10 +21,7 @@ def test_a_caret_is_a_power_for_integers_too():
 def test_the_order_of_terms_does_not_change_the_model():
     """R gives the first of these one column fewer, since it takes x:z to contain x."""
     both = data(z=np.sin(np.arange(600)))
-    fits = [
-        ac.aster(f"resp ~ {terms}", both)
-        for terms in ("height:z + height:site", "height:site + height:z")
-    ]
+    fits = [ac.aster(f"resp ~ {terms}", both) for terms in ("height:z + height:site", "height:site + height:z")]
     assert fits[0].n_params == fits[1].n_params == 5
     assert fits[0].deviance == pytest.approx(fits[1].deviance)
 

@@ -54,9 +54,7 @@ def test_other_forms():
 
 
 def test_levels_inside_an_expression_are_checked_too():
-    frame = FRAME.assign(
-        block=(FRAME["id"] % 3).astype(str), tall=(FRAME["height"] > 12).astype("category")
-    )
+    frame = FRAME.assign(block=(FRAME["id"] % 3).astype(str), tall=(FRAME["height"] > 12).astype("category"))
     formula = "resp ~ varb + fit:(I(site == 'ridge') + I(block == '2') + tall)"
     fit = ac.aster(formula, ac.AsterData.from_wide(frame, PLANT))
     second = {"site": "meadow", "block": 2, "tall": bool(frame["tall"][1])}
@@ -67,9 +65,7 @@ def test_levels_inside_an_expression_are_checked_too():
 
 def sexed(only_for):
     graph = ac.Graph([ac.Node("alive", B), ac.Node("eggs", P, "alive", only_for=only_for)])
-    frame = pd.DataFrame(
-        {"sex": list("FFFMMM"), "alive": [1, 1, 0, 1, 0, 1], "eggs": [2, 4, 0, *[np.nan] * 3]}
-    )
+    frame = pd.DataFrame({"sex": list("FFFMMM"), "alive": [1, 1, 0, 1, 0, 1], "eggs": [2, 4, 0, *[np.nan] * 3]})
     return ac.AsterData.from_wide(frame.assign(female=frame["sex"] == "F"), graph)
 
 
@@ -84,9 +80,7 @@ def test_no_one_is_silently_given_or_denied_a_node():
     data = sexed({"sex": "F"})
     with pytest.raises(ac.DataError, match="'female' was not in the fitted data"):
         ac.aster("resp ~ varb", data).total("eggs", {"sex": "female"})
-    undeclared = ac.AsterData.from_long(
-        data.to_long(), ac.Graph.from_r(["alive", "eggs"], [0, 1], [B, P])
-    )
+    undeclared = ac.AsterData.from_long(data.to_long(), ac.Graph.from_r(["alive", "eggs"], [0, 1], [B, P]))
     fit = ac.aster("resp ~ varb", undeclared)
     assert_allclose(fit.total("eggs", {"sex": "F"}).value, fit.total("eggs").value[0])
     with pytest.raises(ac.DataError, match="sex = M has the node 'eggs'"):

@@ -29,10 +29,7 @@ def symbolic_parameters(graph, eta, kind):
         for t, name in zip(dummies, node.names, strict=True):
             xi[name] = c.diff(t).xreplace(here)
             mu[name] = xi[name] * mu[node.after]
-    found = {
-        k: [v[name] for name in graph.names]
-        for k, v in {"theta": theta, "xi": xi, "mu": mu}.items()
-    }
+    found = {k: [v[name] for name in graph.names] for k, v in {"theta": theta, "xi": xi, "mu": mu}.items()}
     return found | {"phi": list(symbolic.aster_transform(graph, found["theta"]))}
 
 
@@ -47,9 +44,7 @@ def test_against_sympy(graph, kind):
     eta = sympy.symbols(f"e:{len(graph.names)}")
 
     def at(expression, beta):
-        return np.squeeze(
-            sympy.lambdify(eta, expression, cse=True)(*(fit.model.origin.loc[who] + matrix @ beta))
-        )
+        return np.squeeze(sympy.lambdify(eta, expression, cse=True)(*(fit.model.origin.loc[who] + matrix @ beta)))
 
     parameters = symbolic_parameters(graph, eta, kind)
     for name, expression in parameters.items():
@@ -68,9 +63,7 @@ def test_against_sympy(graph, kind):
     alone = fit.model.with_data(ac.AsterData.from_wide(wide.loc[[who]], graph))
     beta = fit.params * 0.98
     assert alone.loglik(beta) == pytest.approx(at(loglik, beta))
-    assert_allclose(
-        alone.score(beta), at(symbolic.jacobian(loglik, eta), beta) @ matrix, atol=1e-10
-    )
+    assert_allclose(alone.score(beta), at(symbolic.jacobian(loglik, eta), beta) @ matrix, atol=1e-10)
     hessian = matrix.T @ at(symbolic.hessian(loglik, eta), beta) @ matrix
     assert_allclose(alone.information(beta, observed=True), -hessian, atol=1e-9)
 
@@ -127,11 +120,7 @@ def test_values_outside_a_space_name_the_node():
     fit = ac.aster("resp ~ 0 + varb", plants())
     bent = fit.predict(parameter="phi").value
     bent[7, "heads"] += 1
-    theta = (
-        pd.Series(-1.0, EVERY_FAMILY.names)
-        .replace({-1.0: -0.5})
-        .mask(lambda s: s.index == "fruits", 0.2)
-    )
+    theta = pd.Series(-1.0, EVERY_FAMILY.names).replace({-1.0: -0.5}).mask(lambda s: s.index == "fruits", 0.2)
     for model, source, target, value, message in [
         (PLANT, "mu", "phi", [0.5, 0.6, 1], "'flowered'.*between 0 and 1"),
         (PLANT, "xi", "mu", [0.5, 0.5, 0.9], "'heads'.*greater than 1"),

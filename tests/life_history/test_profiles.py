@@ -69,9 +69,7 @@ def test_complete_separation():
     with pytest.warns(ac.FitWarning, match="set no"):
         ends = fit.profile_interval()
     # By symmetry the best intercept is 0 at every slope.
-    least = optimize.brentq(
-        lambda b: 2 * np.log1p(np.exp(-b * abs(frame["x"]))).sum() - CUTOFF, 0, 9
-    )
+    least = optimize.brentq(lambda b: 2 * np.log1p(np.exp(-b * abs(frame["x"]))).sum() - CUTOFF, 0, 9)
     assert_allclose(ends, [[-np.inf, np.inf], [least, np.inf]], rtol=1e-6)
 
 
@@ -79,8 +77,6 @@ def test_a_profile_stays_within_the_space_of_theta():
     frame = pd.DataFrame({"seeds": [90]})
     fit = fit_one("resp ~ 1", "seeds", ac.NegativeBinomial(0.5), frame)
     theta = fit.profile_interval("(Intercept)") - 1
-    assert_allclose(
-        2 * (fit.llf - stats.nbinom.logpmf(90, 0.5, -np.expm1(theta))), CUTOFF, rtol=1e-3
-    )
+    assert_allclose(2 * (fit.llf - stats.nbinom.logpmf(90, 0.5, -np.expm1(theta))), CUTOFF, rtol=1e-3)
     with pytest.warns(ac.FitWarning, match="No maximum was found"):
         assert fit.profile("(Intercept)", [2]).isna().all()

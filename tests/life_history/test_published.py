@@ -70,9 +70,9 @@ def test_the_decks_equivalent_formula():
 
 @pytest.mark.parametrize("answer", APHID["conditional"]["models"])
 def test_conditional_aphid_models(answer):
-    nodes = [
-        ac.Node(f"S{x}", B, f"S{x - 1}" if x > 1 else None, barb="S", tim=x) for x in range(1, 14)
-    ] + [ac.Node(f"B{x}", P, f"S{x}", barb=f"B{x}", tim=0) for x in range(2, 10)]
+    nodes = [ac.Node(f"S{x}", B, f"S{x - 1}" if x > 1 else None, barb="S", tim=x) for x in range(1, 14)] + [
+        ac.Node(f"B{x}", P, f"S{x}", barb=f"B{x}", tim=0) for x in range(2, 10)
+    ]
     data = ac.AsterData.from_long(ac.datasets.load_aphid(), ac.Graph(nodes))
     assert_matches(ac.aster(answer["formula"], data, kind="conditional"), answer)
 
@@ -112,9 +112,7 @@ def test_rao_tests(name, milligrams):
     assert fit.mle_exists
     test = ac.rao_test(fit, formula(answer["added_terms"] + answer["null_terms"][::-1]))
     assert test.df == answer["df"]
-    assert_allclose(
-        [test.statistic, test.pvalue], [answer["statistic"], answer["pvalue"]], rtol=1e-5
-    )
+    assert_allclose([test.statistic, test.pvalue], [answer["statistic"], answer["pvalue"]], rtol=1e-5)
 
 
 @pytest.mark.parametrize("milligrams", [False, True])

@@ -60,9 +60,7 @@ def test_measurements_and_fates():
     _, square = ac.NormalLocationScale().marginals(np.ones(1), np.array([[1.0], [-0.5]]))
     assert_allclose(quantile_residuals(square, [101.0**2], SHARE), 100, rtol=1e-5)
     fates = ac.Multinomial().marginals(np.ones(1), np.array([[900.0], [0.0]]))
-    assert_allclose(
-        quantile_residuals(fates[0], [0], SHARE), special.ndtri_exp(np.log(SHARE) - 900)
-    )
+    assert_allclose(quantile_residuals(fates[0], [0], SHARE), special.ndtri_exp(np.log(SHARE) - 900))
 
 
 def test_one_seed_among_sixties_is_the_same_outlier_with_or_without_truncation():

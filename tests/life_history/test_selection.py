@@ -69,9 +69,7 @@ def test_normal_traits_give_lande_and_arnolds_gradients():
 
 
 def test_only_those_with_the_nodes_count_and_transforms_keep_their_state():
-    graph = ac.Graph(
-        [ac.Node("alive", B), ac.Node("seeds", P, "alive", only_for={"site": "a"}, fit=1)]
-    )
+    graph = ac.Graph([ac.Node("alive", B), ac.Node("seeds", P, "alive", only_for={"site": "a"}, fit=1)])
     plants = population(200, 3)
     plants.loc[plants["site"] == "b", "seeds"] = np.nan
     plants.loc[plants["site"] == "b", "x"] *= 3

@@ -135,9 +135,7 @@ def test_where_nothing_was_sampled_fitness_is_unknown_and_not_zero(kind):
     fruits = plants.loc[plants["site"] == "a", "fruits"]
     whole = shared.total("fit", {"site": "a"})[0]
     assert whole.value == pytest.approx(fruits.mean() * plants.seeds.sum() / plants.opened.sum())
-    assert whole.se == pytest.approx(
-        whole.value * np.hypot(fruits.sum() ** -0.5, plants.seeds.sum() ** -0.5)
-    )
+    assert whole.se == pytest.approx(whole.value * np.hypot(fruits.sum() ** -0.5, plants.seeds.sum() ** -0.5))
 
 
 def whole_plant(phi):
@@ -204,9 +202,7 @@ def test_the_switchgrass():
     if not path.is_file():
         raise ac.datasets.MissingDataError(f"{path.name} is not in {path.parent}.")
     long = pd.read_csv(path)
-    graph = ac.Graph.from_r(
-        long["varb"].unique(), [0, 1, 2, 3, 0, 5, 6, 7, 0, 9, 10, 11], [P, B, S, P] * 3
-    )
+    graph = ac.Graph.from_r(long["varb"].unique(), [0, 1, 2, 3, 0, 5, 6, 7, 0, 9, 10, 11], [P, B, S, P] * 3)
     data = ac.AsterData.from_long(long, graph.with_facts(fit=lambda name: "floret" in name))
     fit = ac.aster("resp ~ varb + fit:(symp.extent + PlantID)", data)
     first_three = fit.total("fit")[[1, 2, 3]]

@@ -17,11 +17,7 @@ def _close_figures():
 
 @pytest.mark.parametrize("graph", [EVERY_FAMILY, EVERY_GROUP, *map(random_graph, range(8))])
 def test_every_node_has_a_place_of_its_own(graph):
-    places = {
-        text.get_text(): text.get_position()
-        for text in ac.plots.graph(graph).texts
-        if text.get_text()
-    }
+    places = {text.get_text(): text.get_position() for text in ac.plots.graph(graph).texts if text.get_text()}
     assert places.keys() == {"root", *graph.names}
     xy = np.array(list(places.values()))
     assert (abs(xy[:, None] - xy).max(axis=2) + np.eye(len(xy)) >= 1).all()

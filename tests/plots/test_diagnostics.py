@@ -20,9 +20,7 @@ def ax():
 
 @pytest.fixture(scope="module")
 def fit():
-    data = pd.DataFrame(
-        {"x": range(6), "y": [0.1, 0.9, 9, 3.2, 3.9, 5]}, index=["a", "b", r"$\c$", "d", "e", "f"]
-    )
+    data = pd.DataFrame({"x": range(6), "y": [0.1, 0.9, 9, 3.2, 3.9, 5]}, index=["a", "b", r"$\c$", "d", "e", "f"])
     return ac.least_squares(lambda x, a, b: a + b * x, data, response="y", start={"a": 0, "b": 0})
 
 
@@ -70,9 +68,7 @@ def test_failed_and_infinite_deletions_stay_in_the_picture(fit, ax):
 
 def test_a_profile_plot_shows_the_exact_curve_and_its_interval(ax):
     counts = {"n": [1, 0, 2, 1]}
-    fit = ac.maximum_likelihood(
-        lambda m: stats.poisson(m), counts, response="n", start={"m": 2}, positive="m"
-    )
+    fit = ac.maximum_likelihood(lambda m: stats.poisson(m), counts, response="n", start={"m": 2}, positive="m")
     curve, cutoff = ac.plots.profile(fit, "m", ax=ax).lines
     m = curve.get_xdata()
     assert_allclose(curve.get_ydata(), 8 * (m - 1 - np.log(m)), atol=1e-8)

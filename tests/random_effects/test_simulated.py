@@ -17,9 +17,7 @@ from tests.random_effects import dense
 pytestmark = pytest.mark.filterwarnings("ignore:The variance of:astercourse.FitWarning")
 quiet = pytest.mark.filterwarnings("ignore::astercourse.FitWarning")
 
-GRAPH = ac.Graph(
-    [ac.Node("alive", ac.Bernoulli()), ac.Node("seeds", ac.Poisson(), after="alive", fit=1)]
-)
+GRAPH = ac.Graph([ac.Node("alive", ac.Bernoulli()), ac.Node("seeds", ac.Poisson(), after="alive", fit=1)])
 FORMULA = "resp ~ varb + fit:x"
 BLOCK = {"block": "fit:block"}
 
@@ -210,9 +208,7 @@ def test_simulation_draws_new_effects_that_groups_share(fit):
     simulated = fit.simulate(design, rng=1).to_wide()["seeds"].to_numpy()
     mean = fit.total("fit", {"x": 0.5}, effects="averaged").value[0]
     assert simulated.mean() == pytest.approx(mean, rel=0.04)
-    same_block, same_sire, neither = (
-        np.corrcoef(simulated[:-6:6], simulated[k::6][:1499])[0, 1] for k in (1, 3, 6)
-    )
+    same_block, same_sire, neither = (np.corrcoef(simulated[:-6:6], simulated[k::6][:1499])[0, 1] for k in (1, 3, 6))
     assert same_block > same_sire + 0.05 > neither + 0.1
 
 
@@ -233,17 +229,13 @@ def test_anova(fit):
     plain = stats.chi2.sf(-np.diff([each.deviance for each in fits]), 1)
     np.testing.assert_allclose(table["pvalue"][1:], plain * [0.5, 1, 0.5])
     both = ac.anova(fits[0], fits[2]).iloc[1]
-    assert both.pvalue == pytest.approx(
-        stats.chi2.sf(both.statistic, [1, 2]).mean(), rel=1e-6, abs=0
-    )
+    assert both.pvalue == pytest.approx(stats.chi2.sf(both.statistic, [1, 2]).mean(), rel=1e-6, abs=0)
     shared = ac.anova(fitted({"both": "fit:block + fit:factor(sire)"}), fit).iloc[1]
     assert shared.pvalue == pytest.approx(stats.chi2.sf(shared.statistic, 1), rel=1e-6, abs=0)
     for pair in [(fit, fits[2]), (fit, fits[0]), (fitted(BLOCK, garden(2)), fit)]:
         with pytest.raises(ac.DataError):
             ac.anova(*pair)
-    assert ac.wald_test(fit, "fit:x").statistic == pytest.approx(
-        (fit.params / fit.bse).iloc[2] ** 2
-    )
+    assert ac.wald_test(fit, "fit:x").statistic == pytest.approx((fit.params / fit.bse).iloc[2] ** 2)
 
 
 @pytest.mark.parametrize(

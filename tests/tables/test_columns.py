@@ -99,9 +99,7 @@ def test_numbered_stages_may_have_a_word_for_death(column):
     assert column(*cells, text=["x"]) == cells
 
 
-@pytest.mark.parametrize(
-    "form", ["{} cm", "{}.5cm", "{}mm", "{},5 m2", "{}%", "-{} °C", "{} seeds", "<{}", "ca. {}"]
-)
+@pytest.mark.parametrize("form", ["{} cm", "{}.5cm", "{}mm", "{},5 m2", "{}%", "-{} °C", "{} seeds", "<{}", "ca. {}"])
 @pytest.mark.parametrize("bare", [[], ["14"]])
 def test_units_typed_beside_numbers_are_announced(column, form, bare):
     cells = [form.format(12), form.format(13), *bare]

@@ -89,9 +89,7 @@ def test_a_likely_reading_is_announced_until_confirmed(read, plants, content, me
         (CSV.replace(",,", ",#DIV/0!,"), "spreadsheet's error", {"missing": ["#DIV/0!"]}),
     ],
 )
-def test_a_refusal_names_the_cause_and_an_option_settles_it(
-    read, plants, content, message, options
-):
+def test_a_refusal_names_the_cause_and_an_option_settles_it(read, plants, content, message, options):
     with pytest.raises(DataError, match=message):
         read(content)
     assert_frame_equal(read(content, **options), plants)
@@ -143,9 +141,7 @@ def test_a_missing_file_is_named(tmp_path):
         read_table(tmp_path / "nowhere.csv")
 
 
-@pytest.mark.parametrize(
-    ("site", "encoding"), [("Северный склон", "cp1251"), ("北側の斜面にある草原", "cp932")]
-)
+@pytest.mark.parametrize(("site", "encoding"), [("Северный склон", "cp1251"), ("北側の斜面にある草原", "cp932")])
 def test_other_code_pages_are_detected(read, site, encoding):
     with pytest.warns(DataWarning, match=encoding):
         assert read(f"site,n\n{site},1\n".encode(encoding)).site[0] == site

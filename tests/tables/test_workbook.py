@@ -147,9 +147,7 @@ def test_other_workbooks_read_like_xlsx(read, plants, kind):
     with pytest.raises(DataError, match="damaged"):
         read(content[:1000])
     with pytest.warns(DataWarning, match="#DIV/0! were read as missing"):
-        np.testing.assert_array_equal(
-            read((WORKBOOKS / f"error.{kind}").read_bytes()).b, [np.nan, 5]
-        )
+        np.testing.assert_array_equal(read((WORKBOOKS / f"error.{kind}").read_bytes()).b, [np.nan, 5])
 
 
 def test_repeated_ods_cells_are_counted_before_they_are_expanded(read):

@@ -83,9 +83,7 @@ def test_print_has_parts_captions_and_open_solutions(book):
     folder = book.parent.parent
     assert preview.build(folder, "--builder", "latex", "--warningiserror").returncode == 0
     tex = (folder / "_build" / "latex" / "astercourse.tex").read_text(encoding="utf-8")
-    assert (
-        tex.index(r"\part{Foundations}") < tex.index(r"\chapter{") == tex.index(r"\chapter{A toy")
-    )
+    assert tex.index(r"\part{Foundations}") < tex.index(r"\chapter{") == tex.index(r"\chapter{A toy")
     assert r"\caption{A line of slope" in tex and "Ask Python." in tex
     assert r"\sphinxstyleemphasis{Hint. }Think back." in tex and "total: 2" not in tex
 

@@ -14,9 +14,7 @@ ADDRESS = "https://github.com/an-owner/a-course"
 
 def configure(folder, url=ADDRESS):
     config = (ROOT / "_config.yml").read_text(encoding="utf-8")
-    lines = [
-        f'  url: "{url}"' if line.startswith("  url:") else line for line in config.split("\n")
-    ]
+    lines = [f'  url: "{url}"' if line.startswith("  url:") else line for line in config.split("\n")]
     (folder / "_config.yml").write_text("\n".join(lines), encoding="utf-8")
 
 

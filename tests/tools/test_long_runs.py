@@ -92,9 +92,7 @@ def test_simulated_studies_have_the_means_and_covariance_of_the_model(fit):
 def test_the_intervals_are_those_of_the_library(fit):
     boot = ac.bootstrap(fit, models.growth_of, replicates=20, rng=1)
     growth = boot.observed
-    ends = coverage.intervals(
-        growth.value, growth.se, boot.replicates["lambda"], boot.replicate_se["lambda"]
-    )
+    ends = coverage.intervals(growth.value, growth.se, boot.replicates["lambda"], boot.replicate_se["lambda"])
     expected = [growth.conf_int(), boot.conf_int(), boot.conf_int(method="t")]
     np.testing.assert_allclose(ends, expected, atol=1e-5)
 

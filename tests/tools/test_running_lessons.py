@@ -41,9 +41,7 @@ def test_marks_go_when_their_cause_does(lesson):
         text = text.replace(cause, "x")
     lesson.write_text(text, "utf-8")
     marks = repr([cell.metadata for cell in prepare(lesson).cells if cell.id != "set-up"])
-    assert not any(
-        word in marks for word in ("hint", "solution", "key", "Collapsed", "source_hidden")
-    )
+    assert not any(word in marks for word in ("hint", "solution", "key", "Collapsed", "source_hidden"))
 
 
 def test_jupyterlab_opens_and_saves_the_pair_whichever_file_is_newer(lesson):

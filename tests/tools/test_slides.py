@@ -129,9 +129,7 @@ def test_a_table_is_cut_renamed_and_kept_as_text(folder):
         ["meadow", "<b>$x$", "1.450"],
         ["ridge", "5.7\xa0×\xa010⁻⁶", "−0.004"],
     ]
-    assert entries(
-        "{{table: levels; rows: b / N, a / S; columns: a / S as as is; labels: none}}"
-    ) == [
+    assert entries("{{table: levels; rows: b / N, a / S; columns: a / S as as is; labels: none}}") == [
         ["as is"],
         ["31"],
         ["21"],

@@ -146,9 +146,7 @@ def _cell(reference: Reference, lesson: Lesson) -> Cell:
         )
     if len(cells) > 1:
         better = [_snippet(cell, reference.kind, lesson) for cell in cells]
-        raise DeckError(
-            f"{len(cells)} cells have {reference.snippet!r}. Name one of them: {_listed(better)}."
-        )
+        raise DeckError(f"{len(cells)} cells have {reference.snippet!r}. Name one of them: {_listed(better)}.")
     return cells[0]
 
 
@@ -273,8 +271,5 @@ def catalogue(lesson: Lesson) -> Iterator[str]:
         for latex in cell.formulas:
             yield entry(cell, "formula", latex)
         if cell.text:
-            labels = [
-                f"\nrows: {_listed(found.rows)}\ncolumns: {_listed(found.columns)}"
-                for found in cell.tables
-            ]
+            labels = [f"\nrows: {_listed(found.rows)}\ncolumns: {_listed(found.columns)}" for found in cell.tables]
             yield entry(cell, "table" if labels else "output", cell.text.rstrip() + "".join(labels))

@@ -14,9 +14,7 @@ BIRTHS = [f"B{age}" for age in AGES]
 QUADRATIC = "resp ~ 0 + surv + fecund + surv:poly(age, 2) + fecund:poly(age, 4)"
 STRAIGHT = "resp ~ 0 + surv + fecund + surv:age + fecund:poly(age, 4)"
 
-KEPT = (
-    "Mass_Repro + Mass_2nd + Time_2nd + I(Mass_Repro^2) + I(Mass_2nd^2) + I(Mass_2nd * Mass_Repro)"
-)
+KEPT = "Mass_Repro + Mass_2nd + Time_2nd + I(Mass_Repro^2) + I(Mass_2nd^2) + I(Mass_2nd * Mass_Repro)"
 TESTED = "I(Time_2nd^2) + I(Mass_2nd * Time_2nd) + I(Time_2nd * Mass_Repro)"
 SIMPLE = f"resp ~ varb + fit:({KEPT})"
 CURVED = f"resp ~ varb + fit:({KEPT} + {TESTED})"

@@ -43,9 +43,7 @@ def additive_variance(fit: Any) -> ac.Estimate:
 def main(arguments: Sequence[str] | None = None) -> None:
     size = report.read_size(arguments, __doc__, "replicates", 1000)
     with warnings.catch_warnings(action="ignore", category=ac.FitWarning):
-        boot = ac.bootstrap(
-            real_fit(), additive_variance, replicates=size, rng=SEED, progress=False
-        )
+        boot = ac.bootstrap(real_fit(), additive_variance, replicates=size, rng=SEED, progress=False)
     truth = boot.observed.value
     values = boot.replicates.iloc[:, 0].dropna().to_numpy()
     errors = boot.replicate_se.iloc[:, 0].dropna().to_numpy()

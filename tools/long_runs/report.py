@@ -14,9 +14,7 @@ OUTCOMES = f"{'too low':>14}{'covers':>14}{'too high':>14}"
 def read_size(arguments: Sequence[str] | None, about: str | None, what: str, default: int) -> int:
     """The one argument of a run: how many studies or replicates to simulate."""
     parser = argparse.ArgumentParser(description=about)
-    parser.add_argument(
-        "size", nargs="?", type=int, default=default, help=f"how many {what} (default {default})"
-    )
+    parser.add_argument("size", nargs="?", type=int, default=default, help=f"how many {what} (default {default})")
     size: int = parser.parse_args(arguments).size
     if size < 2:
         parser.error(f"size must be at least 2, got {size}")

@@ -22,9 +22,7 @@ SURVIVAL = 0.8
 RELATIVE_SEEDS = np.array([1, 1.25, 1.5])
 PLOT_SIZE = 10
 PLOT_SHAPE = 10  # of the gamma distribution of plots' quality, which then varies by 32%
-GRAPH = ac.Graph(
-    [ac.Node("alive", ac.Bernoulli()), ac.Node("seeds", ac.Poisson(), after="alive", fit=1)]
-)
+GRAPH = ac.Graph([ac.Node("alive", ac.Bernoulli()), ac.Node("seeds", ac.Poisson(), after="alive", fit=1)])
 FORMULA = "resp ~ varb * group"
 BIGGER = "resp ~ varb * group + fit:useless"
 
