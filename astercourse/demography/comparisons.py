@@ -21,7 +21,8 @@ def rate_sensitivity(matrix: Any, rates: Mapping[Any, float] | Estimate) -> Any:
     :meth:`StageCounts.derive`, gives an ``Estimate``; plain numbers give a Series.
 
     >>> import sympy
-    >>> rate_sensitivity(sympy.Matrix([["s + s * f"]]), {"s": 0.5, "f": 3})["elasticity"].to_dict()
+    >>> matrix = sympy.Matrix([["s + s * f"]])
+    >>> rate_sensitivity(matrix, {"s": 0.5, "f": 3})["elasticity"].to_dict()
     {'f': 0.75, 's': 1.0}
     """
     if not getattr(matrix, "is_square", False) or not matrix.free_symbols:

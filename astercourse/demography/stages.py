@@ -77,7 +77,8 @@ class StageCounts(Printable):
             dead, missing_fate: As in :meth:`from_table`, for a plant that vanishes for good.
             by_year: Gives a dict of counts, by the year in which each step starts, not their pool.
 
-        >>> sheet = pd.DataFrame({2021: ["small", "large", None], 2022: ["large", "dead", "small"]})
+        >>> sheet = pd.DataFrame({2021: ["small", "large", None]})
+        >>> sheet[2022] = ["large", "dead", "small"]
         >>> StageCounts.from_census(sheet, ["small", "large"]).model.A.to_numpy().tolist()
         [[0.0, 1.0], [1.0, 0.0]]
         """

@@ -20,8 +20,8 @@ def case_deletion(fit: Fit, *, progress: bool = True) -> "CaseDeletion":
     those of all the cases. With ``progress``, a run of more than a few seconds shows a bar.
 
     >>> data = {"y": [4.0, 5.0, 6.0, 5.0, 15.0]}
-    >>> fit = least_squares(lambda mean: mean, data, response="y", start={"mean": 0}, use_t=True)
-    >>> case_deletion(fit).change["mean"].round(2).tolist()
+    >>> fit = least_squares(lambda m: m, data, response="y", start={"m": 0}, use_t=True)
+    >>> case_deletion(fit).change["m"].round(2).tolist()
     [0.75, 0.5, 0.25, 0.5, -2.0]
     """
     from tqdm import tqdm

@@ -28,7 +28,8 @@ class AsterModel:
     It takes the arguments of ``aster``, and gives the likelihood and simulations at any coefficients. ``names`` lists
     those; ``aliased`` lists the columns that were dropped because they add nothing to earlier ones.
 
-    >>> data = AsterData.from_wide(pd.DataFrame({"eggs": [3, 5]}), Graph([Node("eggs", Poisson())]))
+    >>> graph = Graph([Node("eggs", Poisson())])
+    >>> data = AsterData.from_wide(pd.DataFrame({"eggs": [3, 5]}), graph)
     >>> AsterModel("resp ~ 1", data).score([0.0]).tolist()
     [6.0]
     """

@@ -24,7 +24,8 @@ class AsterData:
     whose predecessor is 0 is read as 0, with a ``DataWarning``; every other fault goes into one ``DataError``.
 
     >>> graph = Graph([Node("alive", Bernoulli()), Node("seeds", Poisson(), after="alive")])
-    >>> AsterData.from_wide(pd.DataFrame({"alive": [1, 0], "seeds": [7, 0], "x": [3, 1]}), graph)
+    >>> plants = pd.DataFrame({"alive": [1, 0], "seeds": [7, 0], "x": [3, 1]})
+    >>> AsterData.from_wide(plants, graph)
     AsterData: 2 individuals, 2 nodes, 4 values; covariates: x
     """
 
