@@ -1,5 +1,6 @@
 import os
 import sys
+import warnings
 
 # One core for both languages. This must come before NumPy loads.
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
@@ -31,5 +32,6 @@ PARTS = {
 names = [argument for argument in sys.argv[1:] if argument != "--slow"]
 if unknown := set(names) - PARTS.keys():
     sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(PARTS)}.")
+warnings.filterwarnings("ignore", "Responses vary more")  # true of the hornworms, and beside the point here
 for name in names or PARTS:
     PARTS[name]()

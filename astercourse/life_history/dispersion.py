@@ -32,7 +32,8 @@ class Dispersion:
         residuals = standardized(solution)
         uncertain &= ~np.isnan(residuals)  # 0 / 0, where a variance underflows
         squares = {name: residuals[j, uncertain[j]] ** 2 for j, name in enumerate(graph.names)}
-        yes_or_no = (graph.upper == 1) & (solution.likelihood.sizes <= 1)
+        fates = np.array([[group.family.sums_to_one] for group in graph.group_of])
+        yes_or_no = ((graph.upper == 1) | fates) & (solution.likelihood.sizes <= 1)
         return cls(squares, list(graph.names_at((uncertain & ~yes_or_no).any(axis=1))))
 
     def by_node(self) -> pd.Series:

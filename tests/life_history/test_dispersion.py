@@ -50,6 +50,15 @@ def test_a_yes_or_no_is_not_judged_but_a_number_out_of_many_is():
         ac.aster("resp ~ 1", trays)
 
 
+def test_nor_is_one_individuals_choice_among_fates():
+    graph = ac.Graph([ac.Node(["stays", "leaves"], ac.Multinomial())])
+    single = pd.DataFrame({"stays": [0, 1, 1], "leaves": [1, 0, 0]})
+    assert "Dispersion: no counts" in repr(ac.aster("resp ~ varb", ac.AsterData.from_wide(single, graph)))
+    flocks = pd.DataFrame({"stays": [1, 19] * 10, "leaves": [19, 1] * 10})
+    with pytest.warns(ac.FitWarning, match="stays 16.2"):
+        ac.aster("resp ~ varb", ac.AsterData.from_wide(flocks, graph, root=20))
+
+
 @pytest.mark.parametrize("mean", [0.003, 0.05, 1, 40])
 def test_chance_seldom_passes_for_dispersion_however_sparse_the_counts(mean):
     rng = np.random.default_rng(3)
