@@ -40,7 +40,7 @@ pdf: $(VENV)/.book ## typeset _build/latex/astercourse.pdf; needs XeLaTeX
 	$(BUILD) --builder latex >/dev/null
 	cd _build/latex && latexmk -xelatex -interaction=nonstopmode -halt-on-error astercourse.tex \
 		>latexmk.out 2>&1 || { grep -A8 '^!' astercourse.log || tail latexmk.out; exit 1; }
-	@! grep 'Missing character' _build/latex/astercourse.log
+	@! grep -E 'Missing character|undefined references|Overfull .vbox .[0-9]{2}' _build/latex/astercourse.log
 	@echo "The PDF is _build/latex/astercourse.pdf"
 
 slides: $(VENV)/.book ## build the lecture decks, into _build/slides; ARGS="05 06" picks some

@@ -97,5 +97,6 @@ sphinx:
         \titlespacing*{\chapter}{0pt}{0pt}{24pt}
         \newenvironment{sphinxclasscell_output}
           {\sphinxsetup{pre_background-TeXcolor={gray}{1}}}{}
+        \DeclareRobustCommand{\_}{\textunderscore\allowbreak}
         \providecommand{\lt}{<}
         \providecommand{\gt}{>}

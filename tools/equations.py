@@ -42,18 +42,20 @@ class NumberedEquations(SphinxTransform):
             tag = _TAG.search(equation.astext())
             if tag:
                 anchors[tag[1]] = f"equation-{tag[1]}"
-                _anchor(equation, anchors[tag[1]])
+                _anchor(equation, anchors[tag[1]], self.env.docname)
         for block in list(self.document.findall(nodes.paragraph)):
             _link_mentions(block, anchors)
 
 
-def _anchor(equation: nodes.math_block, anchor: str) -> None:
+def _anchor(equation: nodes.math_block, anchor: str, page: str) -> None:
     if not equation.get("nowrap"):
         # Sphinx would wrap it in a split environment, where \tag is an error.
         tex = equation.astext().strip()
         equation[:] = [nodes.Text(f"\\begin{{equation*}}\n{tex}\n\\end{{equation*}}")]
         equation["nowrap"] = True
     holder = equation.parent
+    label = rf"\phantomsection\label{{\detokenize{{{page}:{anchor}}}}}"  # Sphinx writes none for the PDF
+    holder.insert(holder.index(equation), nodes.raw("", label, format="latex"))
     holder.insert(holder.index(equation), nodes.target(ids=[anchor]))
 
 

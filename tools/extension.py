@@ -13,11 +13,13 @@ from sphinx.config import Config
 from sphinx.transforms import SphinxTransform
 from sphinx.util import logging
 
-from tools import equations, glossary, launch, published
+from tools import equations, glossary, launch, print_tables, published
 from tools.notebook import KEY_TAG
 from tools.renamed import RENAMED
 
 PUBLISHED = "book/published"
+# The contents list no sections of an appendix, or they would have every term of the glossary.
+APPENDIX = r"\appendix\addtocontents{toc}{\protect\setcounter{tocdepth}{0}}"
 logger = logging.getLogger(__name__)
 
 
@@ -135,6 +137,8 @@ def _arrange_for_print(app: Sphinx, doctree: nodes.document, docname: str) -> No
             del cell[0]  # plotting code that the web folds away
     for hint in doctree.findall(Hint):
         hint.next_node(nodes.paragraph).insert(0, nodes.emphasis("", "Hint. "))
+    for table in doctree.findall(nodes.table):
+        print_tables.fit_to_page(table)
     welcome = doctree.next_node(nodes.section)
     parts = [node for node in welcome.findall(nodes.compound) if "toctree-wrapper" in node["classes"]]
     for part in parts:
@@ -144,7 +148,7 @@ def _arrange_for_print(app: Sphinx, doctree: nodes.document, docname: str) -> No
     welcome.insert(1, _latex(r"\chapter*{Welcome}\markboth{Welcome}{}"))
     contents = app.env.tocs[app.config.root_doc].findall(addnodes.toctree)
     for part, toctree in zip(parts, contents, strict=True):
-        appendix = "" if toctree["numbered"] else r"\appendix"
+        appendix = "" if toctree["numbered"] else APPENDIX
         welcome += [_latex(rf"{appendix}\part{{{toctree['caption']}}}"), part]
 
 
