@@ -26,6 +26,8 @@ _DATA = Path(__file__).parent / "data"
 _CATALOGUE = (_DATA / "published_files.csv").read_text(encoding="utf-8").splitlines()
 
 #: For each published file, by name, a record of its ``filename``, ``sha256`` and ``url``.
+#:
+#: :meta hide-value:
 FILES = {row.pop("name"): PublishedFile(**row) for row in csv.DictReader(_CATALOGUE)}
 
 
@@ -50,7 +52,7 @@ def load_echinacea() -> pd.DataFrame:
 
 
 def load_foobar() -> pd.DataFrame:
-    """C. J. Geyer's toy data, for which the MLE does not exist, a row per plant and node."""
+    """Toy data by C. J. Geyer, for which the MLE does not exist, a row per plant and node."""
     return _tidy(_r_objects("foobar")["redata"])
 
 
@@ -60,7 +62,7 @@ def load_hornworm() -> pd.DataFrame:
 
 
 def load_orchids() -> pd.DataFrame:
-    """R. L. Tremblay's censuses of *Lepanthes eltoroensis*, a row per plant and census."""
+    """Censuses of *Lepanthes eltoroensis* by R. L. Tremblay, a row per plant and census."""
     return _tidy(_r_objects("orchids")["L_elto"])
 
 

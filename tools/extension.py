@@ -144,7 +144,8 @@ def _arrange_for_print(app: Sphinx, doctree: nodes.document, docname: str) -> No
     for part in parts:
         part.parent.remove(part)
     for section in list(welcome.findall(nodes.section, include_self=False)):
-        section.replace_self([nodes.rubric("", "", *section[0].children), *section[1:]])
+        label = _latex(rf"\phantomsection\label{{\detokenize{{{app.config.root_doc}:{section['ids'][0]}}}}}")
+        section.replace_self([label, nodes.rubric("", "", *section[0].children), *section[1:]])
     welcome.insert(1, _latex(r"\chapter*{Welcome}\markboth{Welcome}{}"))
     contents = app.env.tocs[app.config.root_doc].findall(addnodes.toctree)
     for part, toctree in zip(parts, contents, strict=True):

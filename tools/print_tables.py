@@ -7,6 +7,7 @@ from docutils import nodes
 LINE = 88  # about the characters in a line of the page
 PADDING = 3  # the space between two columns, in characters
 CODE_WIDTH = 1.25  # of a character of code, beside one of text
+HYPHENATED = 20  # characters; LaTeX finds somewhere to break a longer word
 LONG = 1200  # characters; a table with more may continue on the next page
 
 
@@ -15,7 +16,7 @@ def fit_to_page(table: nodes.table) -> None:
     columns = list(zip(*(row.children for row in table.findall(nodes.row)), strict=True))
     wanted = [PADDING + max(len(cell.astext()) for cell in column) for column in columns]
     if sum(wanted) > LINE:
-        least = [PADDING + max(map(_longest_word, column)) for column in columns]
+        least = [PADDING + min(max(map(_longest_word, column)), HYPHENATED) for column in columns]
         claims = [max(want - need, 0) ** 0.5 for want, need in zip(wanted, least, strict=True)]
         spare = max(LINE - sum(least), 0) / (sum(claims) or 1)
         for spec, need, claim in zip(table.findall(nodes.colspec), least, claims, strict=True):

@@ -44,6 +44,11 @@ def test_no_signature_shows_a_private_field(entries):
     assert private == []
 
 
+def test_no_initial_becomes_a_list_and_no_value_fills_the_page(entries):
+    assert [name for name, (_, text) in entries.items() if text.select("ol.upperalpha")] == []
+    assert [name for name, (sig, _) in entries.items() if len(sig.get_text()) > 500] == []
+
+
 def test_each_property_opens_with_its_own_first_sentence(entries):
     """Napoleon reads "The values: a Series" as the type and the description of an attribute."""
     properties = 0
