@@ -133,7 +133,7 @@ def rao_test(fit: Fit, bigger: str) -> ChiSquareTest:
 
     The statistic is :math:`s^T I^{-1} s`, from the bigger model's score and Fisher information at the smaller one's
     estimate, and the df are the difference in rank. For a robust fit, :math:`I` is the score's variance among
-    individuals or clusters. With under about 30 of them that test rejects too seldom, and ``wald_test`` has more power.
+    individuals or clusters. With under about 30 of them it rejects too seldom, so use ``wald_test`` on totals.
 
     >>> counts = pd.DataFrame({"eggs": [3, 5, 9, 7], "site": list("aabb")})
     >>> data = AsterData.from_wide(counts, Graph([Node("eggs", Poisson())]))

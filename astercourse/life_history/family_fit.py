@@ -37,10 +37,10 @@ class FamilyFit(AsterFit):
 
     def __init__(self, search: FamilySearch) -> None:
         self._search = search
-        self._top = search.climb(search.start)
-        self._logs = self._top.logs
-        self.model = self._top.fit.model
-        self.solution = self._top.fit.solution
+        self._maximum = search.maximise(search.start)
+        self._logs = self._maximum.logs
+        self.model = self._maximum.fit.model
+        self.solution = self._maximum.fit.solution
         self._labels = pd.Index(search.rows)
 
     @classmethod
@@ -80,11 +80,11 @@ class FamilyFit(AsterFit):
 
     @property
     def converged(self) -> bool:
-        return self._top.converged
+        return self._maximum.converged
 
     @cached_property
     def problems(self) -> tuple[str, ...]:
-        messages = list(self._top.fit.problems)
+        messages = list(self._maximum.fit.problems)
         poisson = listing(self._labels[self._logs == np.inf])
         least = listing(self._labels[self._logs <= self._search.least])
         if not self.converged:
@@ -113,7 +113,7 @@ class FamilyFit(AsterFit):
         return self._jointly(lambda fit: fit.total(nodes, _for(fit, new), by, average=average))
 
     def simulate(self, newdata: Any = None, *, rng: Seed = None) -> AsterData:
-        return self._top.fit.simulate(self._lay_out(newdata), rng=rng).on(self.data.graph)
+        return self._maximum.fit.simulate(self._lay_out(newdata), rng=rng).on(self.data.graph)
 
     def refit_quietly(self, data: AsterData) -> Self:
         if not isinstance(data, AsterData):
@@ -195,7 +195,7 @@ class FamilyFit(AsterFit):
         k = self._labels.get_loc(name)
         logs = np.where(np.isfinite(self._logs), self._logs, self._search.start)
         logs[k] = log
-        held = self._search.climb(logs, held=k)
+        held = self._search.maximise(logs, held=k)
         if not held.converged:
             raise DataError(f"No maximum was found with {name!r} held at {np.exp(log):.4g}.")
         return max(2 * (self.llf - held.fit.llf), 0.0)
@@ -229,7 +229,7 @@ class FamilyFit(AsterFit):
     def _neighbours(self) -> dict[int, list[AsterFit]]:
         """The fits on each side of each family parameter that is not at a limit."""
         nudges = NUDGE * np.eye(len(self._logs))
-        return {k: [self._search.fit_at(self._logs + side * nudges[k]) for side in (-1, 1)] for k in self._top.free}
+        return {k: [self._search.fit_at(self._logs + side * nudges[k]) for side in (-1, 1)] for k in self._maximum.free}
 
     def _slopes(self, ask: Callable[[AsterFit], np.ndarray], count: int) -> np.ndarray:
         """The derivatives of some values by each family parameter, as the coefficients follow."""
@@ -245,8 +245,8 @@ class FamilyFit(AsterFit):
 
     @cached_property
     def _parameters(self) -> FittedParameters:
-        free = self._top.free
-        curvatures, axes = np.linalg.eigh(self._top.information)
+        free = self._maximum.free
+        curvatures, axes = np.linalg.eigh(self._maximum.information)
         of_families = np.zeros((len(self._logs), len(free)))
         of_families[free] = np.exp(self._logs[free, None]) * axes / np.sqrt(abs(curvatures))
         if_known = self.solution.covariance_factor
@@ -257,7 +257,7 @@ class FamilyFit(AsterFit):
 
     def _jointly(self, ask: Callable[[AsterFit], Estimate]) -> Estimate:
         """An ordinary fit's answer, with its derivatives by the family parameters too."""
-        known = ask(self._top.fit).parts
+        known = ask(self._maximum.fit).parts
         slopes = self._slopes(lambda fit: ask(fit).parts.values, len(known.values))
         jacobian = np.hstack([known.jacobian, slopes - known.jacobian @ self._drift])
         return Estimate.from_parts(known.values, known.labels, jacobian, self._parameters)

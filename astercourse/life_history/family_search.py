@@ -17,16 +17,16 @@ from astercourse.life_history.model import AsterModel
 
 NUDGE = 0.005  # of a log, in differences: less would show the rounding of the base measure
 TOLERANCE = 1e-8  # on Newton's decrement: stop at a step of 1e-4 standard errors
-MOST_STEPS = 100
+MOST_STEPS = 100  # arbitrary, and only there to end a search that is lost
 LONGEST_STEP = 2  # in a log, since far from its top the profile is no parabola
-STEP_LENGTHS = (1, 1 / 2, 1 / 4, 1 / 16)
+STEP_LENGTHS = (1, 1 / 2, 1 / 4, 1 / 16)  # shares of Newton's step to try; few, since each costs a fit
 SLACK = 1e-4  # a step may fall this much, as the derivatives are only differences
 MOST_SIZE = 1e3  # times the mean: the variance is then Poisson's to a thousandth
 MOST_MEAN = 1e4  # standard deviations; beyond, rounding spoils the information about one
 LEAST_SIZE = 1e-6  # a zero-truncated count is then the logarithmic series, its limit at size 0
 
 
-class Summit(NamedTuple):
+class Maximum(NamedTuple):
     """Where a search ended."""
 
     logs: np.ndarray
@@ -58,14 +58,14 @@ class FamilySearch:
         """Its fit."""
         return AsterFit(self.model_at(logs))
 
-    def climb(self, logs: np.ndarray, held: int | None = None) -> Summit:
+    def maximise(self, logs: np.ndarray, held: int | None = None) -> Maximum:
         """The maximum from this start, with any one parameter ``held`` at its start."""
         fit = self.fit_at(logs)
         for _ in range(MOST_STEPS):
             inside = (self.least < logs) & (logs < np.inf)
             free = np.flatnonzero(inside & (np.arange(len(logs)) != held))
             score, information = self._derivatives(fit, logs, free)
-            here = Summit(logs, fit, free, information, converged=False)
+            here = Maximum(logs, fit, free, information, converged=False)
             curvatures, axes = np.linalg.eigh(information)
             step = axes @ (score @ axes / abs(curvatures))  # uphill, even where it is convex
             if score @ step < TOLERANCE:
@@ -74,7 +74,8 @@ class FamilySearch:
             for length in STEP_LENGTHS:
                 logs = here.logs.copy()
                 logs[free] = np.maximum(logs[free] + length * step, self.least[free])
-                logs[free[logs[free] > self.most[free]]] = np.inf
+                is_poisson = logs[free] > self.most[free]
+                logs[free[is_poisson]] = np.inf
                 fit = self.fit_at(logs)
                 if fit.converged and fit.llf > here.fit.llf - SLACK:
                     break
